@@ -1,0 +1,22 @@
+"""Files that can be made again. Deleting them, or failing to write them, costs only time."""
+
+import logging
+import os
+import threading
+from pathlib import Path
+
+log = logging.getLogger(__name__)
+
+
+def replace_file(path: Path, content: bytes) -> None:
+    """Write so that a reader never sees half a file."""
+    partial = path.with_name(f"{path.name}.{os.getpid()}.{threading.get_ident()}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            partial.write_bytes(content)
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        log.debug("not cached: %s: %s", path, error)

@@ -1,0 +1,1 @@
+"""The SQLite catalogue, and catalogues in other formats. All SQL is here."""

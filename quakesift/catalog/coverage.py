@@ -1,0 +1,37 @@
+"""The table of data coverage: spans that do not overlap, with equal neighbours joined."""
+
+import sqlite3
+
+from quakesift.detection.results import Coverage
+from quakesift.timebase import Span
+
+# Written so that the primary key finds the first row, however long it is.
+_TOUCHING = """FROM coverage WHERE stop_ns >= :start AND start_ns <= :stop
+    AND start_ns >= coalesce((SELECT max(start_ns) FROM coverage WHERE start_ns < :start), :start)"""
+
+
+def between(database: sqlite3.Connection, span_ns: Span) -> list[Coverage]:
+    return [part for row in _touching(database, span_ns) for part in _clipped(row, span_ns)]
+
+
+def replace(database: sqlite3.Connection, span_ns: Span, coverage: list[Coverage]) -> None:
+    old = _touching(database, span_ns)
+    before = [part for row in old for part in _clipped(row, Span(row.span_ns.start, span_ns.start))]
+    after = [part for row in old for part in _clipped(row, Span(span_ns.stop, row.span_ns.stop))]
+    joined: list[list[int]] = []
+    for row in before + coverage + after:
+        if joined and joined[-1][1:] == [row.span_ns.start, row.stations, row.channels]:
+            joined[-1][1] = row.span_ns.stop
+        else:
+            joined.append([row.span_ns.start, row.span_ns.stop, row.stations, row.channels])
+    database.execute(f"DELETE {_TOUCHING}", vars(span_ns))
+    database.executemany("INSERT INTO coverage VALUES (?, ?, ?, ?)", joined)
+
+
+def _touching(database: sqlite3.Connection, span_ns: Span) -> list[Coverage]:
+    found = database.execute(f"SELECT * {_TOUCHING} ORDER BY start_ns", vars(span_ns))
+    return [Coverage(Span(start, stop), stations, channels) for start, stop, stations, channels in found]
+
+
+def _clipped(row: Coverage, span_ns: Span) -> list[Coverage]:
+    return [Coverage(part, row.stations, row.channels)] if (part := row.span_ns & span_ns) else []

@@ -1,0 +1,138 @@
+"""Other people's catalogues: tables, and every format that ObsPy reads."""
+
+import glob
+import io
+import math
+import re
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from quakesift.detection.results import Hypocentre
+from quakesift.earth.places import Phase, wrapped
+from quakesift.errors import InputError
+from quakesift.tables.depths import depth_aliases, depths_km
+from quakesift.tables.reader import COORDINATES, Aliases, NoHeaderError, Table, read_table
+from quakesift.tables.text import decode, read_bytes
+
+_COLUMNS: Aliases = {
+    "label": ("eventid", "id", "evid", "publicid"),
+    "time": ("origintime", "datetime", "time", "timeutc", "origintimeutc", "datetimeutc", "timestamp", "ot"),
+    "date": ("date", "dateutc", "origindate"),
+    "year": ("year", "yr"),
+    "month": ("month", "mo"),
+    "day": ("day", "dy"),
+    "hour": ("hour", "hr"),
+    "minute": ("minute", "min", "mi"),
+    "second": ("second", "seconds", "sec", "sc"),
+    **COORDINATES,
+    **depth_aliases("depth", "depth", "dep"),
+    "magnitude": ("magnitude", "mag", "mw", "ml", "m"),
+}
+_REQUIRED = (["time", "date", "year"], ["latitude"], ["longitude"], ["depth_km", "depth_m", "depth"])
+_CRUSTAL_KM = 100.0  # a larger depth with no unit could well be a shallow one in metres
+
+
+@dataclass(frozen=True)
+class Pick:
+    station: str  # network.station; the network may be blank
+    phase: Phase
+    time_ns: int
+
+
+@dataclass(frozen=True)
+class KnownEvent:
+    label: str
+    time_ns: int
+    hypocentre: Hypocentre
+    magnitude: float | None = None
+    picks: tuple[Pick, ...] = ()
+
+
+def read_catalogue(path: Path) -> tuple[list[KnownEvent], int]:
+    """The events, and how many more were left out for want of a time, an epicentre or a depth."""
+    content = read_bytes(path)
+    try:
+        entries = list(_from_table(read_table(path, _COLUMNS, _REQUIRED, decode(content))))
+    except NoHeaderError as not_a_table:
+        entries = list(map(_from_obspy, _read_events(path, content, not_a_table)))
+    events = [event for event in entries if event]
+    if not events:
+        raise InputError(f"{path} has {len(entries)} events, and none with a time, an epicentre and a depth")
+    return events, len(entries) - len(events)
+
+
+def _from_table(table: Table) -> Iterator[KnownEvent | None]:
+    rows = zip(
+        table.texts("label"),
+        table.times_ns(_time_texts(table)),
+        table.numbers("latitude", -90, 90, math.nan),
+        table.numbers("longitude", -180, 360, math.nan),
+        depths_km(table, "depth", _CRUSTAL_KM, math.nan),
+        table.numbers("magnitude", -999, 999, math.nan),
+        strict=True,
+    )
+    for label, time_ns, latitude, longitude, depth_km, magnitude in rows:
+        place = Hypocentre(latitude, float(wrapped(longitude)), depth_km)
+        known = magnitude if -9 < magnitude < 9.9 else None  # the likes of -9.9 and 99 stand for "unknown"
+        yield (
+            None if math.isnan(latitude + longitude + depth_km) else KnownEvent(label, time_ns, place, known)
+        )
+
+
+def _time_texts(table: Table) -> list[str]:
+    if all(part in table for part in ("year", "month", "day", "hour", "minute", "second")):
+        parts = zip(*map(table.texts, ("year", "month", "day", "hour", "minute", "second")), strict=True)
+        return [f"{y}-{mo}-{d} {h}:{mi:0>2}:{s}" for y, mo, d, h, mi, s in parts]
+    pairs = zip(table.texts("date"), table.texts("time"), strict=True)
+    texts = [f"{date} {time}" if re.match(r"\d\d?:|$", time) else time for date, time in pairs]
+    for row, text in enumerate(texts):
+        if not re.search(r"\d:\d\d:\d|\d{6}(?!\d)(?<!^\d{8})", text):
+            raise table.error(
+                row, f"the time {text.strip()[:40]!r} needs a date and a time of day with seconds"
+            )
+    return texts
+
+
+def _read_events(path: Path, content: bytes, not_a_table: NoHeaderError) -> list[Any]:
+    from obspy import read_events  # slow to import, and tables do not need it
+
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            try:
+                return list(read_events(io.BytesIO(content)))
+            except TypeError:  # some readers know their format only from a file on disk
+                return list(read_events(glob.escape(str(path))))
+        except Exception as error:  # ObsPy's readers raise whatever the file provokes
+            if "Unknown format" in str(error):
+                raise InputError(
+                    f"{not_a_table}. Nor is it QuakeML or another format that ObsPy reads"
+                ) from error
+            raise InputError(f"{path} is not readable as a catalogue: {error}") from error
+
+
+def _from_obspy(event: Any) -> KnownEvent | None:
+    origin = event.preferred_origin() or next(iter(event.origins), None)
+    if origin is None or any(
+        value is None for value in (origin.time, origin.latitude, origin.longitude, origin.depth)
+    ):
+        return None
+    magnitude = event.preferred_magnitude() or next(iter(event.magnitudes), None)
+    named = {str(arrival.pick_id): arrival.phase for arrival in origin.arrivals}
+    picks = []
+    for pick in event.picks:
+        phase = named.get(str(pick.resource_id)) or pick.phase_hint or ""
+        if (
+            re.fullmatch("[PS][gnb*1]?", phase)
+            and pick.time
+            and pick.waveform_id
+            and pick.evaluation_status != "rejected"
+        ):
+            station = f"{pick.waveform_id.network_code or ''}.{pick.waveform_id.station_code}".upper()
+            picks.append(Pick(station, "P" if phase[0] == "P" else "S", pick.time.ns))
+    place = Hypocentre(float(origin.latitude), float(wrapped(origin.longitude)), origin.depth / 1000)
+    return KnownEvent(
+        str(event.resource_id), origin.time.ns, place, magnitude.mag if magnitude else None, tuple(picks)
+    )

@@ -1,0 +1,119 @@
+"""The catalogue's tables, and the steps that bring an older file up to date."""
+
+import sqlite3
+from pathlib import Path
+
+from quakesift.errors import InputError
+
+_APPLICATION_ID = int.from_bytes(b"QKSF")
+
+# Step n turns format n into format n + 1. A released step never changes.
+_MIGRATIONS = (
+    """
+    CREATE TABLE configurations (id TEXT PRIMARY KEY, settings TEXT NOT NULL);
+
+    CREATE TABLE sources (
+        id INTEGER PRIMARY KEY AUTOINCREMENT,
+        latitude REAL NOT NULL, longitude REAL NOT NULL, depth_km REAL NOT NULL,
+        horizontal_error_km REAL, depth_error_km REAL, grid_edge TEXT NOT NULL,
+        arrivals TEXT NOT NULL, longest_delay_s REAL NOT NULL
+    );
+    CREATE INDEX sources_by_delay ON sources (longest_delay_s);
+
+    CREATE TABLE templates (
+        id INTEGER NOT NULL, version INTEGER NOT NULL,
+        time_ns INTEGER NOT NULL, source_id INTEGER NOT NULL REFERENCES sources,
+        learnt INTEGER NOT NULL, label TEXT NOT NULL, magnitude REAL,
+        rate_hz REAL NOT NULL, low_hz REAL NOT NULL, high_hz REAL NOT NULL,
+        windows TEXT NOT NULL, waveforms BLOB NOT NULL,
+        configuration TEXT NOT NULL REFERENCES configurations,
+        PRIMARY KEY (id, version)
+    );
+
+    CREATE TABLE detections (
+        id INTEGER PRIMARY KEY,
+        method TEXT NOT NULL, time_ns INTEGER NOT NULL, peak_ns INTEGER NOT NULL,
+        source_id INTEGER NOT NULL, template_id INTEGER, template_version INTEGER,
+        score REAL NOT NULL, threshold REAL NOT NULL, evidence BLOB NOT NULL,
+        stations INTEGER NOT NULL, channels INTEGER NOT NULL,
+        configuration TEXT NOT NULL REFERENCES configurations,
+        event_id TEXT, leads INTEGER NOT NULL DEFAULT 0
+    );
+    CREATE INDEX detections_by_time ON detections (time_ns);
+    CREATE INDEX detections_by_peak ON detections (method, peak_ns);
+    CREATE INDEX detections_by_event ON detections (event_id);
+
+    CREATE TABLE revisions (
+        event_id TEXT NOT NULL, revision INTEGER NOT NULL,
+        latest INTEGER NOT NULL, retracted INTEGER NOT NULL,
+        time_ns INTEGER NOT NULL,
+        latitude REAL NOT NULL, longitude REAL NOT NULL, depth_km REAL NOT NULL,
+        horizontal_error_km REAL, depth_error_km REAL, grid_edge TEXT NOT NULL,
+        template_id INTEGER, template_version INTEGER,
+        threshold REAL NOT NULL, beam_score REAL, cc REAL,
+        stations INTEGER NOT NULL, channels INTEGER NOT NULL,
+        configuration TEXT NOT NULL REFERENCES configurations,
+        PRIMARY KEY (event_id, revision)
+    );
+    CREATE INDEX revisions_by_time ON revisions (time_ns) WHERE latest;
+    CREATE VIEW events AS SELECT * FROM revisions WHERE latest AND NOT retracted;
+
+    CREATE TABLE coverage (
+        start_ns INTEGER PRIMARY KEY, stop_ns INTEGER NOT NULL,
+        stations INTEGER NOT NULL, channels INTEGER NOT NULL
+    );
+
+    CREATE TABLE notices (
+        fault TEXT NOT NULL, subject TEXT NOT NULL, message TEXT NOT NULL, count INTEGER NOT NULL,
+        PRIMARY KEY (fault, subject)
+    );
+
+    CREATE TABLE positions (name TEXT PRIMARY KEY, time_ns INTEGER NOT NULL)
+    """,
+)
+FORMAT = len(_MIGRATIONS)
+
+
+def connect(path: Path) -> sqlite3.Connection:
+    """Open a catalogue, creating or upgrading it. Transactions are the caller's to begin."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        database = sqlite3.connect(path, timeout=60, isolation_level=None, check_same_thread=False)
+    except (OSError, sqlite3.Error) as error:
+        raise InputError(f"cannot open {path}: {error}; check [project] directory") from error
+    try:
+        if _format(database, path) < FORMAT:
+            _upgrade(database, path)
+        database.execute("PRAGMA foreign_keys = ON")
+    except BaseException as error:
+        database.close()
+        if isinstance(error, sqlite3.DatabaseError):
+            raise InputError(f"cannot open {path} as a catalogue: {error}") from error
+        raise
+    database.row_factory = sqlite3.Row
+    return database
+
+
+def _format(database: sqlite3.Connection, path: Path) -> int:
+    owner, version, tables = database.execute(
+        "SELECT application_id, user_version, (SELECT count(*) FROM sqlite_master) "
+        "FROM pragma_application_id, pragma_user_version"
+    ).fetchone()
+    if tables and owner != _APPLICATION_ID:
+        raise InputError(f"{path} is some other program's database; choose another [project] directory")
+    if version > FORMAT:
+        raise InputError(
+            f"{path} has format {version}, and this release reads up to {FORMAT}; upgrade Quakesift"
+        )
+    return int(version)
+
+
+def _upgrade(database: sqlite3.Connection, path: Path) -> None:
+    database.execute("PRAGMA journal_mode = WAL")
+    with database:
+        database.execute("BEGIN IMMEDIATE")
+        for step in _MIGRATIONS[_format(database, path) :]:  # another process may have got here first
+            for statement in step.split(";"):
+                database.execute(statement)
+        database.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
+        database.execute(f"PRAGMA user_version = {FORMAT}")

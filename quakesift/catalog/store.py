@@ -1,0 +1,107 @@
+"""A project's catalogue: detections, events, templates and coverage in one SQLite file."""
+
+import hashlib
+import sqlite3
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Self
+
+from quakesift.catalog import coverage, detections, events, library
+from quakesift.catalog.events import Event
+from quakesift.catalog.grouping import regroup
+from quakesift.catalog.schema import connect
+from quakesift.config.models import SignalTable
+from quakesift.detection.association import Associator
+from quakesift.detection.engine import Findings
+from quakesift.detection.results import Coverage, Detection
+from quakesift.notices import Notice
+from quakesift.templates.template import Template
+from quakesift.timebase import ALL_TIME, Span
+
+
+def catalogue_path(directory: Path) -> Path:
+    return directory / "catalogue.sqlite"
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """What new results are made with."""
+
+    settings: str  # JSON: all that bears on a result
+    signal: SignalTable
+    associator: Associator
+
+    @cached_property
+    def id(self) -> str:
+        return hashlib.sha256(self.settings.encode()).hexdigest()[:12]
+
+
+class Catalogue:
+    """Use it from one thread at a time. Other processes may read and write the same file."""
+
+    def __init__(self, directory: Path) -> None:
+        self._database = connect(catalogue_path(directory))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._database.close()
+
+    @contextmanager
+    def transaction(self, provenance: Provenance) -> Iterator["Transaction"]:
+        """All of its changes are kept, or none."""
+        with self._database:
+            self._database.execute("BEGIN IMMEDIATE")
+            values = provenance.id, provenance.settings
+            self._database.execute("INSERT OR IGNORE INTO configurations VALUES (?, ?)", values)
+            yield Transaction(self._database, provenance)
+
+    def events(self, span_ns: Span = ALL_TIME) -> Iterator[Event]:
+        return (event for event in events.latest(self._database, span_ns) if not event.retracted)
+
+    def detections(self, span_ns: Span = ALL_TIME) -> list[Detection]:
+        return [stored.detection for stored in detections.between(self._database, span_ns)]
+
+    def clearest_beam_peaks(self, span_ns: Span, most: int) -> list[Detection]:
+        return detections.clearest_beam_peaks(self._database, span_ns, most)
+
+    def coverage(self, span_ns: Span = ALL_TIME) -> list[Coverage]:
+        """Times with no entry have not been searched."""
+        return coverage.between(self._database, span_ns)
+
+    def templates(self, signal: SignalTable, after_id: int = 0) -> list[Template]:
+        return library.load(self._database, signal, after_id)
+
+    def live_position_ns(self) -> int | None:
+        """The time up to which the daemon's results are complete."""
+        row = self._database.execute("SELECT time_ns FROM positions WHERE name = 'live'").fetchone()
+        return int(row[0]) if row else None
+
+
+@dataclass(frozen=True)
+class Transaction:
+    _database: sqlite3.Connection
+    _provenance: Provenance
+
+    def record(self, findings: Findings) -> list[Event]:
+        """Replace a span's findings. Returns the revisions that this causes."""
+        coverage.replace(self._database, findings.span_ns, findings.coverage)
+        if not detections.replace(self._database, findings, self._provenance.id):
+            return []
+        return regroup(self._database, findings.span_ns, self._provenance.associator)
+
+    def add_template(self, template: Template) -> Template:
+        return library.add(self._database, template, self._provenance.signal, self._provenance.id)
+
+    def note(self, notices: Iterable[Notice]) -> None:
+        values = [
+            (notice.fault.name.lower(), notice.subject, notice.message, notice.count) for notice in notices
+        ]
+        self._database.executemany("INSERT OR REPLACE INTO notices VALUES (?, ?, ?, ?)", values)
+
+    def set_live_position(self, time_ns: int) -> None:
+        self._database.execute("INSERT OR REPLACE INTO positions VALUES ('live', ?)", (time_ns,))

@@ -1,0 +1,1 @@
+"""The project file: its keys (`models`) and how it is read (`loading`)."""

@@ -1,0 +1,289 @@
+"""Every key of the project file. The reference page is generated from these descriptions."""
+
+import re
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    model_validator,
+)
+
+from quakesift.tables.dates import parse_time
+from quakesift.timebase import to_datetime
+
+
+def _from_project_folder(path: Path, info: ValidationInfo) -> Path:
+    return Path(info.context or ".") / path.expanduser()
+
+
+def _increasing(pair: tuple[float, float]) -> tuple[float, float]:
+    if pair[0] > pair[1]:
+        raise ValueError(f"give the smaller value first: [{pair[1]:g}, {pair[0]:g}]")
+    return pair
+
+
+def _moment(value: object) -> datetime:
+    return to_datetime(parse_time(str(value)))
+
+
+def split_address(address: str) -> tuple[str, int]:
+    """The host and port of `host:port` or `[IPv6]:port`."""
+    match = re.fullmatch(r"(?:\[([0-9a-fA-F:.]+)\]|([\w.-]+)):([0-9]{1,5})", address)
+    if not match or int(match[3]) > 65535:
+        raise ValueError(f'{address!r} is not an address; write host and port, as in "127.0.0.1:18000"')
+    return match[1] or match[2], int(match[3])
+
+
+def _address(address: str) -> str:
+    split_address(address)
+    return address
+
+
+def _channel_pattern(pattern: str) -> str:
+    codes = pattern.split(".")
+    if len(codes) != 4:
+        raise ValueError(
+            f'{pattern!r} needs four parts, network.station.location.channel, as in "*.*.00.HH?"'
+        )
+    return ".".join("" if code == "--" else code for code in codes).upper()
+
+
+Number = Annotated[float, Field(strict=True)]
+Positive = Annotated[Number, Field(gt=0)]
+Latitude = Annotated[Number, Field(ge=-90, le=90)]
+Longitude = Annotated[Number, Field(ge=-180, le=360)]
+Depth = Annotated[Number, Field(ge=-9, le=800)]
+ProjectPath = Annotated[Path, AfterValidator(_from_project_folder)]
+Address = Annotated[str, AfterValidator(_address)]
+ChannelPattern = Annotated[str, AfterValidator(_channel_pattern)]
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True)
+
+
+class ProjectTable(Table):
+    """Where results go."""
+
+    directory: ProjectPath = Field(
+        default=Path("run"), description="Holds the catalogue, its templates and caches."
+    )
+
+
+class NetworkTable(Table):
+    """Which stations and channels are used."""
+
+    stations: ProjectPath = Field(description="StationXML, FDSN text or CSV.")
+    channels: tuple[ChannelPattern, ...] = Field(
+        default=("*.*.*.?H?", "*.*.*.?L?", "*.*.*.?P?", "*.*.*.?N?", "*.*.*.?G?"),
+        description="Patterns of the channels to use, best first. Where a station has several instruments, "
+        "the best one with data is used. Among equals, the faster band code wins, then the lower location code.",
+    )
+    exclude: tuple[ChannelPattern, ...] = Field(default=(), description="Patterns of channels never to use.")
+
+
+class ArchiveTable(Table):
+    """Recorded waveforms, for `replay` and `templates import`."""
+
+    path: ProjectPath = Field(description="An SDS root, any folder of miniSEED, one file, or a glob.")
+
+
+class VelocityTable(Table):
+    """Travel times. May be left out if there is no grid and imported events have picks."""
+
+    model: ProjectPath = Field(
+        description="A 1-D or 3-D table, a NonLinLoc model header, or a folder of NonLinLoc time grids."
+    )
+    vp_vs: Number = Field(default=1.73, gt=1, le=10, description="Gives S times where the model has only P.")
+
+
+class GridTable(Table):
+    """The volume that the beam searches. Leave it out to match known templates only."""
+
+    latitude: Annotated[tuple[Latitude, Latitude], AfterValidator(_increasing)] = Field(
+        description="South and north limits, in degrees."
+    )
+    longitude: Annotated[tuple[Longitude, Longitude], AfterValidator(_increasing)] = Field(
+        description="West and east limits. Across the antimeridian, count on past 180: `[179, 181]`."
+    )
+    depth_km: Annotated[tuple[Depth, Depth], AfterValidator(_increasing)] = Field(
+        description="Top and bottom, below sea level."
+    )
+    spacing_km: Number = Field(ge=0.001, description="The distance between nodes.")
+
+
+class SignalTable(Table):
+    """Every channel is brought to this rate and band. Other time scales follow from them."""
+
+    rate_hz: Number = Field(default=50.0, ge=1, le=10_000, description="The working sampling rate.")
+    band_hz: Annotated[tuple[Positive, Positive], AfterValidator(_increasing)] = Field(
+        default=(2.0, 16.0), description="The corners of a causal, fourth-order Butterworth band-pass."
+    )
+
+    @model_validator(mode="after")
+    def _band_fits_rate(self) -> Self:
+        low, high = self.band_hz
+        if high >= self.rate_hz / 2:
+            raise ValueError(
+                f"band_hz reaches {high:g} Hz, but the Nyquist frequency of rate_hz = {self.rate_hz:g} is "
+                f"{self.rate_hz / 2:g} Hz; lower the band or raise the rate"
+            )
+        if high < 1.5 * low:
+            raise ValueError(
+                "band_hz is too narrow to time an onset; make the upper corner 1.5 times the lower"
+            )
+        if low < max(self.rate_hz / 2000, 0.02):
+            raise ValueError("band_hz must start at or above both 0.02 Hz and a 2000th of rate_hz")
+        return self
+
+
+class NoiseTable(Table):
+    """Where thresholds come from."""
+
+    bin_s: Number = Field(
+        default=1800.0,
+        ge=60,
+        le=7200,
+        description="Thresholds hold for one such bin and come from the bin before.",
+    )
+
+
+class BeamTable(Table):
+    """Backprojection."""
+
+    preset: Literal["onset", "beauce2019"] = Field(
+        default="onset",
+        description="`onset` stacks onsets against a null beam; `beauce2019` is the paper's recipe.",
+    )
+    stations: int = Field(
+        default=20, ge=2, le=100, description="Each node stacks this many nearest working stations."
+    )
+    min_stations: int = Field(
+        default=3, ge=2, le=100, description="An event must show at this many stations."
+    )
+    short_window_s: Positive | None = Field(
+        default=None,
+        le=60,
+        description="The onset's window ahead. By default from the band, grid and travel times.",
+    )
+    long_window_s: Positive | None = Field(
+        default=None, le=300, description="The onset's window behind. By default five short windows."
+    )
+    threshold_mad: Positive | None = Field(
+        default=None,
+        description="MADs above the median. By default 7.5 on the null beam, or 10 for `beauce2019`.",
+    )
+    false_alarms_per_day: Positive | None = Field(
+        default=None,
+        description="Set the `onset` threshold from the null beam's tail instead of `threshold_mad`.",
+    )
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.false_alarms_per_day and self.threshold_mad:
+            raise ValueError("set threshold_mad or false_alarms_per_day, not both")
+        if self.false_alarms_per_day and self.preset != "onset":
+            raise ValueError('false_alarms_per_day needs the null beam of preset = "onset"')
+        if self.min_stations > self.stations:
+            raise ValueError("min_stations cannot exceed stations")
+        return self
+
+
+class TemplatesTable(Table):
+    """How templates are cut."""
+
+    learn: bool = Field(
+        default=True, description="Cut templates from good beam events. False: use the library as it is."
+    )
+    length_s: Positive | None = Field(
+        default=None,
+        le=600,
+        description="The window on each channel. By default eight periods of the band's low corner.",
+    )
+    stations: int = Field(
+        default=20, ge=1, le=100, description="A template keeps this many stations, nearest first."
+    )
+    min_snr: Number = Field(
+        default=1.5,
+        ge=0,
+        description="A channel is kept if its RMS is this many times that of the noise before P.",
+    )
+    max_count: int = Field(default=2000, ge=1, description="Learning stops when the library is this large.")
+
+
+class MatchingTable(Table):
+    """Template matching."""
+
+    threshold: Literal["rms", "mad", "fixed"] = Field(default="rms", description="What `level` counts in.")
+    level: Positive | None = Field(
+        default=None,
+        description="By default 8 for `rms` and 12 for `mad`. For `fixed`, a correlation coefficient.",
+    )
+    exhaustive: bool = Field(
+        default=False, description="Compute every correlation exactly, to check the screen. Slow."
+    )
+
+    @model_validator(mode="after")
+    def _fixed_has_level(self) -> Self:
+        if self.threshold == "fixed" and (self.level is None or self.level >= 1):
+            raise ValueError('threshold = "fixed" needs a level between 0 and 1, such as level = 0.7')
+        return self
+
+
+class SeedLinkTable(Table):
+    """Live waveforms, for `run`."""
+
+    servers: tuple[Address, ...] = Field(min_length=1, max_length=64, description="Each as `host:port`.")
+    start: Annotated[datetime, BeforeValidator(_moment)] | None = Field(
+        default=None, description="Where a first run begins. By default with the next data."
+    )
+    max_wait_s: Number = Field(
+        default=60.0,
+        ge=0,
+        le=1800,
+        description="How far a channel may lag before detection goes on without it.",
+    )
+    timeout_s: Positive = Field(
+        default=120.0, description="Reconnect when a server has sent no data for this long."
+    )
+
+
+class KafkaTable(Table):
+    """Reserved: accepted, but nothing is published yet."""
+
+    bootstrap_servers: str = Field(description="Brokers as `host:port`, separated by commas.")
+
+
+class HttpTable(Table):
+    """Reserved: accepted, but nothing is served yet."""
+
+    listen: Address = Field(default="127.0.0.1:8750", description="As `host:port`.")
+
+
+class Config(Table):
+    project: ProjectTable = Field(default_factory=dict)  # type: ignore[arg-type]
+    network: NetworkTable
+    archive: ArchiveTable | None = None
+    velocity: VelocityTable | None = None
+    grid: GridTable | None = None
+    signal: SignalTable = SignalTable()
+    noise: NoiseTable = NoiseTable()
+    beam: BeamTable = BeamTable()
+    templates: TemplatesTable = TemplatesTable()
+    matching: MatchingTable = MatchingTable()
+    seedlink: SeedLinkTable | None = None
+    kafka: KafkaTable | None = None
+    http: HttpTable | None = None
+
+    @model_validator(mode="after")
+    def _grid_has_model(self) -> Self:
+        if self.grid and not self.velocity:
+            raise ValueError('[grid] needs travel times: add [velocity] with model = "velocity_model.csv"')
+        return self

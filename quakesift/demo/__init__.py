@@ -1,0 +1,1 @@
+"""Ready-made projects: a synthetic swarm with planted truth, and a small real recording."""

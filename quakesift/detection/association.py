@@ -1,0 +1,73 @@
+"""Grouping detections into events, whatever their order.
+
+Detections are taken from the most trusted down. One that rests on the arrivals of an event already
+made joins that event; any other leads a new one and gives it its origin. Arrivals decide, not
+origin times or places: so a mislocated copy of an event is recognised, and two distant events at
+the same moment both survive.
+"""
+
+import bisect
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+from quakesift.detection.geometry import MODEL_ERROR
+from quakesift.detection.results import Detection
+from quakesift.timebase import SECOND_NS, seconds_to_ns
+
+
+# Waveforms this alike come from within a fraction of a wavelength, closer than a beam can locate.
+SAME_SOURCE_CC = 0.7
+_SHARED = 0.5
+
+
+def trust(detection: Detection) -> tuple[object, ...]:
+    """Sorts close matches first, then beam peaks, then other matches; each by score."""
+    margin = round(detection.score / detection.threshold, 3)
+    if detection.template is None:
+        return 1, -margin, detection.time_ns, None
+    if detection.score >= SAME_SOURCE_CC:
+        return 0, -round(detection.score, 5), detection.time_ns, detection.template
+    return 2, -round(detection.score * detection.channels**0.5, 5), detection.time_ns, detection.template
+
+
+@dataclass(frozen=True)
+class Associator:
+    tolerance_s: float  # arrivals closer than this are one
+
+    def reach_ns(self, longest_delay_s: float) -> int:
+        """Detections whose origins are further apart than this never share an event's leader directly."""
+        return seconds_to_ns((1 + MODEL_ERROR) * longest_delay_s + self.tolerance_s)
+
+    def leaders(self, detections: Sequence[Detection], settled: Collection[int] = ()) -> list[int]:
+        """The index of each detection's leader. Those in `settled` are known to be leaders."""
+        reach_ns = self.reach_ns(max((a.delay_s for d in detections for a in d.source.arrivals), default=0))
+        leader_of = list(range(len(detections)))
+        made: list[tuple[int, int, int]] = []  # time, rank and index of each leader
+        for rank, index in enumerate(sorted(leader_of, key=lambda index: trust(detections[index]))):
+            time_ns = detections[index].time_ns
+            near = made[
+                bisect.bisect(made, (time_ns - reach_ns,)) : bisect.bisect(made, (time_ns + reach_ns + 1,))
+            ]
+            shares = [(self._shared(detections[index], detections[other]), -r, other) for _, r, other in near]
+            if index not in settled and shares and max(shares)[0] >= _SHARED:
+                leader_of[index] = max(shares)[2]
+            else:
+                bisect.insort(made, (time_ns, rank, index))
+        return leader_of
+
+    def _shared(self, detection: Detection, leader: Detection) -> float:
+        """The share of the detection's evidence that the leader's arrivals, of either phase, account for."""
+        offset_s = (leader.time_ns - detection.time_ns) / SECOND_NS
+        theirs: dict[str, list[float]] = {}
+        for arrival in leader.source.arrivals:
+            theirs.setdefault(arrival.station, []).append(offset_s + arrival.delay_s)
+        explained = common = total = 0.0
+        for arrival, evidence in zip(detection.source.arrivals, detection.evidence, strict=True):
+            weight = max(evidence, 0.0)
+            total += weight
+            if arrival.station in theirs:
+                common += weight
+                tolerance_s = self.tolerance_s + MODEL_ERROR * arrival.delay_s
+                if any(abs(time_s - arrival.delay_s) <= tolerance_s for time_s in theirs[arrival.station]):
+                    explained += weight
+        return explained / max(common, total / 2, 1e-12)

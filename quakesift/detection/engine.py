@@ -1,0 +1,112 @@
+"""The one engine behind live runs and replays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from quakesift.detection.coverage import measure_coverage
+from quakesift.detection.matcher import Matcher
+from quakesift.detection.noise import NoiseWindows
+from quakesift.detection.results import Coverage, Detection, Method
+from quakesift.templates.template import Template
+from quakesift.timebase import Span
+from quakesift.waveforms.feed import Feed
+
+
+class Beam(Protocol):
+    look_back: int
+    look_ahead: int
+
+    def calibrate(self, window: Span, sample: int) -> None:
+        """Take the threshold from the data in `window`, using up to `sample` samples of it."""
+
+    def detect(self, span: Span) -> list[Detection]:
+        """The events whose origins lie in a span."""
+
+    def forget(self, since: int) -> None:
+        """Drop what was computed from samples at or after `since`."""
+
+
+@dataclass(frozen=True)
+class Findings:
+    """All that some methods find in a span. It replaces whatever they found there before."""
+
+    span_ns: Span
+    methods: tuple[Method, ...]
+    detections: list[Detection]
+    coverage: list[Coverage]
+
+
+class Engine:
+    """Findings over a span depend on the records, the configuration and the templates alone.
+
+    The parts cache their work, which never changes a result as long as `forget` is told of records
+    that came after they were read.
+    """
+
+    def __init__(self, feed: Feed, noise: NoiseWindows, beam: Beam | None, matcher: Matcher) -> None:
+        self.feed, self.timebase, self.bin = feed, feed.timebase, noise.bin
+        self._noise, self._beam, self._matcher = noise, beam, matcher
+        self._calibrated: tuple[int, Span] | None = None  # the bin, and its noise window
+
+    def detect(
+        self, span: Span, templates: Sequence[Template], methods: tuple[Method, ...] = ("beam", "match")
+    ) -> Findings:
+        detections: list[Detection] = []
+        coverage: list[Coverage] = []
+        for piece in span.pieces(self.bin):
+            coverage += measure_coverage(self.feed.read(piece), self.timebase)
+            if any(frame.sensors for frame in self.feed.frames(self.needs(piece, templates))):
+                self._calibrate(piece.start)
+                if self._beam and "beam" in methods:
+                    detections += self._beam.detect(piece)
+                if "match" in methods:
+                    detections += self._matcher.detect(piece, templates)
+        return Findings(self.timebase.to_ns(span), methods, detections, coverage)
+
+    def needs(self, span: Span, templates: Sequence[Template]) -> Span:
+        """The conditioned samples that detection over a span reads, apart from its noise windows."""
+        frames = span.aligned(self.timebase.frame)
+        matching = self._matcher.needs(frames, templates)
+        beam = frames.widened(self._beam.look_back, self._beam.look_ahead) if self._beam else frames
+        return Span(min(matching.start, beam.start), max(matching.stop, beam.stop)).aligned(
+            self.timebase.frame
+        )
+
+    def look_ahead(self, templates: Sequence[Template]) -> int:
+        """How far past a frame's end the records must reach for its findings to be final."""
+        return self.needs(Span(0, 0), templates).stop + self.feed.look_ahead
+
+    def history_start(self, sample: int, templates: Sequence[Template]) -> int:
+        """The earliest sample whose records matter to findings from `sample` on."""
+        earliest = min((sample // self.bin - 1) * self.bin, self.needs(Span(sample, sample), templates).start)
+        return earliest - self.feed.look_back
+
+    def settled(self, start: int, complete_until: int, templates: Sequence[Template]) -> Span:
+        """The span from `start`, within its bin, that no record after `complete_until` can affect."""
+        frame = self.timebase.frame
+        stop = min(
+            (complete_until - self.look_ahead(templates)) // frame * frame, (start // self.bin + 1) * self.bin
+        )
+        if stop <= start or self._noise.window(start, complete_until - self.feed.look_ahead) is None:
+            return Span(start, start)
+        return Span(start, stop)
+
+    def forget(self, since: int) -> None:
+        """Records from this sample on have come since they were last read."""
+        self.feed.forget(since)
+        changed = since - self.feed.look_ahead - self.timebase.frame
+        if self._beam:
+            self._beam.forget(changed)
+        if self._calibrated and (
+            self._noise.window(self._calibrated[0] * self.bin, since - self.feed.look_ahead) is None
+        ):
+            self._calibrated = None
+
+    def _calibrate(self, sample: int) -> None:
+        if self._calibrated is None or self._calibrated[0] != sample // self.bin:
+            window = self._noise.window(sample) or Span(sample, sample)
+            if self._beam:
+                self._beam.calibrate(window, self._noise.sample)
+            self._matcher.calibrate(window, self._noise.sample)
+            self._calibrated = sample // self.bin, window

@@ -1,0 +1,67 @@
+"""The stretch of data that sets a bin's thresholds, and a version of it with no earthquakes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from quakesift.arrays import Floats
+from quakesift.timebase import Span
+from quakesift.waveforms.feed import Feed
+
+SAMPLE_S = 300.0  # the noise that statistics are taken from, and the least a window should hold
+
+_GOLDEN = (5**0.5 - 1) / 2
+_PIECES = 10
+
+
+class NoiseWindows:
+    """Thresholds hold for one epoch-aligned bin and come from the bin before.
+
+    If that has too little data, as at the start of a record, the window grows forward until it has
+    enough, or until `sample` samples past the bin's own end.
+    """
+
+    def __init__(self, feed: Feed, bin_s: float) -> None:
+        self._feed = feed
+        timebase = feed.timebase
+        self.bin = timebase.whole_frames(timebase.samples(bin_s))
+        self.sample = min(self.bin, timebase.whole_frames(timebase.samples(SAMPLE_S)))
+
+    def window(self, sample: int, known_until: float = np.inf) -> Span | None:
+        """For the bin of a sample, trimmed to its data. None if data after `known_until` could change it."""
+        start = sample // self.bin * self.bin
+        frame = self._feed.timebase.frame
+        if start > known_until:
+            return None
+        with_data = [
+            block.span for block in self._feed.frames(Span(start - self.bin, start)) if block.sensors
+        ]
+        stop, limit = start, start + self.bin + self.sample
+        while (lacking := self.sample - frame * len(with_data)) > 0 and stop < limit:
+            more = Span(stop, min(stop + lacking, limit))
+            if more.stop > known_until:
+                return None
+            with_data += [block.span for block in self._feed.frames(more) if block.sensors]
+            stop = more.stop
+        return Span(with_data[0].start, with_data[-1].stop) if with_data else Span(start, start)
+
+
+def scramble(series: Floats, stations: Sequence[str], most: int, overhang: int) -> Floats:
+    """A sample of series[row, sample] in which no two stations show the same moment.
+
+    Each station keeps its own noise, glitches and earthquakes, but nothing is coherent across the
+    network. Gaps are closed up. The result is at most `most` samples long, plus an `overhang` that
+    repeats its start; a row with too little data is NaN.
+    """
+    present = [row[~np.isnan(row)] for row in series]
+    longest = max(map(len, present), default=0)
+    count = min(most, longest)
+    out = np.full((len(series), count + overhang), np.nan, np.float32)
+    order = {station: rank for rank, station in enumerate(sorted(set(stations)))}
+    for row, (values, station) in enumerate(zip(present, stations, strict=True)):
+        if values.size > count // _PIECES:
+            # Evenly spread pieces of a long record, or all of a short one, turned by the station's lag.
+            at = (np.arange(out.shape[1]) + int(order[station] * _GOLDEN * count)) % count
+            skipped = at * _PIECES // count * (max(values.size - count, 0) // (_PIECES - 1))
+            out[row] = values[(at + skipped) % values.size]
+    return out

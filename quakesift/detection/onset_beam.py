@@ -1,0 +1,166 @@
+"""The default beam: stacked onsets, a threshold from the null beam, and each arrival used once."""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from quakesift.arrays import Floats, Ints
+from quakesift.config.models import BeamTable
+from quakesift.detection.geometry import MODEL_ERROR, Geometry
+from quakesift.detection.locating import Locator
+from quakesift.detection.noise import scramble
+from quakesift.detection.null import mad_threshold, tail_threshold
+from quakesift.detection.onset import LOG_RATIO_LIMITS, Onsets
+from quakesift.detection.results import Detection
+from quakesift.detection.stacking import Features, Peak, Response, Stacker
+from quakesift.kernels.peaks import dominant, local_maxima
+from quakesift.timebase import Span, iso
+from quakesift.waveforms.feed import Feed
+
+log = logging.getLogger(__name__)
+
+_DEFAULT_MAD = 7.5
+_TIME_BANDWIDTH = 3.0  # of the short window: enough independent samples for a steady energy
+_CLEAR_ONSET = np.log(4.0)  # the amplitude doubles, which noise rarely does at three stations in step
+_PHASE_SHARE = 0.25  # of the threshold, that each phase must supply beside a stronger event
+_MUTE_WINDOWS = 1.2  # an arrival raises the onset for this many short windows either side
+
+
+def onset_windows_s(
+    settings: BeamTable, band_hz: tuple[float, float], geometry: Geometry
+) -> tuple[float, float]:
+    """(short, long). The short one suits the band, and spans the delay errors of a cell and of the model."""
+    low, high = band_hz
+    for_band_s = max((low * high) ** -0.5, _TIME_BANDWIDTH / (high - low))
+    short_s = settings.short_window_s or max(
+        for_band_s, geometry.cell_s, MODEL_ERROR / 2 * geometry.typical_s
+    )
+    return short_s, settings.long_window_s or 5 * short_s
+
+
+class OnsetBeam:
+    def __init__(
+        self, settings: BeamTable, band_hz: tuple[float, float], geometry: Geometry, feed: Feed, workers: int
+    ) -> None:
+        self._settings, self._geometry, self._timebase = settings, geometry, geometry.timebase
+        self._short, long = map(self._timebase.samples, onset_windows_s(settings, band_hz, geometry))
+        self._onsets = Onsets(feed, geometry, band_hz, self._short, long)
+        self._stacker = Stacker(geometry, settings.min_stations, LOG_RATIO_LIMITS[1], workers)
+        self._locator = Locator(geometry, self._stacker, 2 * self._short)
+        # Peaks this far apart in time can be made of the same arrivals.
+        self._context = self._timebase.samples(geometry.crossing_s) + long
+        self._margin = self._timebase.whole_frames(self._context + self._locator.slack + 2)
+        self._threshold, self._null_rows = np.inf, 0
+        self.look_back = self._margin + self._onsets.look_back
+        self.look_ahead = self._margin + geometry.reach + self._short
+
+    def calibrate(self, window: Span, sample: int) -> None:
+        self._threshold = np.inf
+        if not (inner := window.widened(-self._onsets.look_back, -self._short)):
+            return
+        reach = self._geometry.reach
+        null = scramble(self._onsets(inner).values, self._geometry.stations, sample, reach)
+        if not (working := self._stacker.working_rows(null)):
+            return
+        self._null_rows = self._geometry.steering(working).rows.shape[1]
+        response, _ = self._stacker.per_sample(null, working, null.shape[1] - reach)
+        if per_day := self._settings.false_alarms_per_day:
+            self._threshold = tail_threshold(response, self._short, per_day / self._timebase.samples(86_400))
+        else:
+            self._threshold = mad_threshold(response, self._settings.threshold_mad or _DEFAULT_MAD)
+
+    def forget(self, since: int) -> None:
+        self._stacker.forget(since - self._short)
+
+    def detect(self, span: Span) -> list[Detection]:
+        frames = span.aligned(self._timebase.frame)
+        wide = frames.widened(self._margin, self._margin)
+        peaks = self._peaks(
+            self._stacker.response(wide, self._onsets), frames.widened(self._context, self._context)
+        )
+        if not any(peak.sample in span for peak in peaks):
+            return []
+        features = self._onsets(wide.widened(0, self._geometry.reach))
+        peaks = [peak for peak in peaks if self._is_credible(peak, features)]
+        parts = [part for part in span.pieces(self._timebase.frame) if any(p.sample in part for p in peaks)]
+        return [detection for part in parts for detection in self._resolve(part, peaks, features)]
+
+    def _peaks(self, response: Response, span: Span) -> list[Peak]:
+        """Strongest first."""
+        at = local_maxima(response.value, self._threshold)
+        peaks = map(response.peak, at[dominant(at, response.value[at], self._short)].tolist())
+        return sorted((peak for peak in peaks if peak.sample in span), key=lambda peak: -peak.score)
+
+    def _resolve(self, part: Span, peaks: list[Peak], features: Features) -> Iterator[Detection]:
+        """The events in part of a frame: peaks that still stand once stronger events' arrivals are taken away.
+
+        One earthquake makes many peaks, at nodes and times that line up only some of its arrivals,
+        or its S waves as P.
+        """
+        context = part.aligned(self._timebase.frame).widened(self._context, self._context)
+        rivals = [peak for peak in peaks if peak.sample in context]
+        left = features.cut(
+            context.widened(self._locator.slack, self._locator.slack + self._geometry.reach + 1)
+        )
+        left = replace(left, values=left.values.copy())
+        strongest = rivals[0]
+        while any(peak.sample in part for peak in rivals):
+            peak = rivals.pop(0)
+            threshold = self._threshold_for(peak, features)
+            if peak is strongest or self._stands_alone(*self._arrivals(peak, left), threshold):
+                if peak.sample in part:
+                    yield self._locator.locate(peak, left, features, threshold)
+                self._mute(peak, left)
+
+    def _arrivals(self, peak: Peak, features: Features) -> tuple[Ints, Floats]:
+        """The peak's rows that have data, and the onset on each."""
+        steering = self._geometry.steering(peak.working)
+        rows, delays = steering.rows[peak.node], steering.delays[peak.node]
+        onsets = features.values[rows, peak.sample - features.span.start + delays]
+        return rows[~np.isnan(onsets)], onsets[~np.isnan(onsets)]
+
+    def _threshold_for(self, peak: Peak, features: Features) -> float:
+        """Higher with fewer rows than the null had: loud stations then line up by chance more easily."""
+        rows, _ = self._arrivals(peak, features)
+        return float(self._threshold * max(1, self._null_rows / max(rows.size, 1)) ** 0.25)
+
+    def _is_credible(self, peak: Peak, features: Features) -> bool:
+        rows, onsets = self._arrivals(peak, features)
+        if peak.score <= self._threshold_for(peak, features):
+            reason = "it is too weak for so few working stations"
+        elif not self._enough_stations(rows, onsets):
+            reason = "too few stations show it"
+        elif self._best_simultaneous(peak, features) >= onsets.sum():
+            reason = "it reaches all stations at once, as a glitch does"
+        else:
+            return True
+        log.debug("beam peak at %s dropped: %s", iso(self._timebase.time_ns(peak.sample)), reason)
+        return False
+
+    def _enough_stations(self, rows: Ints, onsets: Floats) -> bool:
+        stations = {self._geometry.stations[row] for row in rows[onsets > _CLEAR_ONSET]}
+        return len(stations) >= self._settings.min_stations
+
+    def _best_simultaneous(self, peak: Peak, features: Features) -> float:
+        """The largest sum of the peak's rows with no moveout, while its waves cross the network."""
+        steering = self._geometry.steering(peak.working)
+        delays = steering.delays[peak.node].tolist()
+        crossing = features.cut(Span(peak.sample + min(delays), peak.sample + max(delays) + 1))
+        return float(np.nansum(crossing.values[steering.rows[peak.node]], axis=0).max())
+
+    def _stands_alone(self, rows: Ints, onsets: Floats, threshold: float) -> bool:
+        """Beside a stronger event a peak needs both phases: one alone may be that event's other phase."""
+        needed = threshold * np.sqrt(rows.size)
+        by_phase = np.bincount(rows % 2, onsets, minlength=2)
+        is_strong = by_phase.sum() > needed and by_phase.min() > _PHASE_SHARE * needed
+        return bool(is_strong) and self._enough_stations(rows, onsets)
+
+    def _mute(self, peak: Peak, features: Features) -> None:
+        """Remove the peak's P and S from both rows of every site: each shows on all components."""
+        delays = self._geometry.times_s[:, peak.node] * self._timebase.rate_hz
+        centres = peak.sample - features.span.start + np.rint(delays).astype(int)
+        widths = np.rint(_MUTE_WINDOWS * self._short + MODEL_ERROR * delays).astype(int)
+        for row, (centre, width) in enumerate(zip(centres, widths, strict=True)):
+            features.values[row & ~1 : (row | 1) + 1, max(centre - width, 0) : centre + width + 1] = np.nan

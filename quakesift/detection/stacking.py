@@ -1,0 +1,131 @@
+"""The composite network response, frame by frame."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import groupby
+
+import numpy as np
+
+from quakesift.arrays import Array, Floats, Ints
+from quakesift.detection.geometry import Geometry
+from quakesift.kernels.beam import Steering, best_node_per_sample, best_sum_per_node
+from quakesift.timebase import Span, union
+from quakesift.waveforms.block import Block
+
+
+@dataclass(frozen=True)
+class Features:
+    """What the beam stacks."""
+
+    span: Span
+    values: Floats  # [beam row, sample], NaN where missing
+    channels: tuple[frozenset[str], ...]  # behind each row
+
+    def cut(self, span: Span) -> "Features":
+        return Features(
+            span, self.values[:, span.start - self.span.start : span.stop - self.span.start], self.channels
+        )
+
+
+@dataclass(frozen=True)
+class Peak:
+    sample: int
+    node: int
+    score: float
+    working: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Response:
+    span: Span
+    value: Floats  # [sample]; zero where too few stations work
+    node: Ints
+    working: tuple[tuple[int, ...], ...]  # each frame's working rows
+
+    def peak(self, index: int) -> Peak:
+        working = self.working[index * len(self.working) // len(self.span)]
+        return Peak(self.span.start + index, int(self.node[index]), float(self.value[index]), working)
+
+
+def sensors_by_row(geometry: Geometry, block: Block) -> dict[int, list[int]]:
+    """The block's rows that feed each beam row: verticals for P and horizontals for S."""
+    sites = {site: index for index, site in enumerate(geometry.sites)}
+    members: dict[int, list[int]] = {}
+    for index, sensor in enumerate(block.sensors):
+        if sensor.site in sites:
+            members.setdefault(2 * sites[sensor.site] + (not sensor.vertical), []).append(index)
+    return members
+
+
+class Stacker:
+    """Sums are divided by the root of the number of rows, so noise keeps its level as stations come and go.
+
+    Features known to stay within `bound` are stacked as 16-bit integers: twice as fast, and exact,
+    so that the same samples always give the same peak.
+    """
+
+    def __init__(self, geometry: Geometry, min_stations: int, bound: float | None, workers: int) -> None:
+        self._geometry, self._min_stations, self._workers = geometry, min_stations, workers
+        self._scale = None if bound is None else int(np.iinfo(np.int16).max / (2 * geometry.nearest * bound))
+        self._frames: dict[Span, Response] = {}
+
+    def response(self, span: Span, features: Callable[[Span], Features]) -> Response:
+        """Over whole frames. Those computed by the last call are used again."""
+        size, reach = self._geometry.timebase.frame, self._geometry.reach
+        frames = list(span.pieces(size))
+        self._frames = {frame: self._frames[frame] for frame in frames if frame in self._frames}
+        for missing in union(frame for frame in frames if frame not in self._frames):
+            self._compute(missing, features(missing.widened(0, reach)))
+        parts = [self._frames[frame] for frame in frames]
+        return Response(
+            span,
+            np.concatenate([part.value for part in parts]),
+            np.concatenate([part.node for part in parts]),
+            tuple(part.working[0] for part in parts),
+        )
+
+    def forget(self, since: float) -> None:
+        """Drop the frames that depend on features from this sample on."""
+        self._frames = {f: part for f, part in self._frames.items() if f.stop + self._geometry.reach <= since}
+
+    def working_rows(self, values: Floats) -> tuple[int, ...]:
+        """The rows with any data; none if that is too few stations."""
+        rows = np.flatnonzero(~np.isnan(values).all(axis=1)).tolist()
+        return (
+            tuple(rows) if len({self._geometry.stations[row] for row in rows}) >= self._min_stations else ()
+        )
+
+    def per_sample(self, values: Floats, working: tuple[int, ...], count: int) -> tuple[Floats, Ints]:
+        if not working:
+            return np.zeros(count), np.zeros(count, np.int32)
+        steering = self._geometry.steering(working)
+        sums, node = best_node_per_sample(self._encode(values), steering, count, self._workers)
+        return self._decode(sums, steering), node
+
+    def per_node(self, values: Floats, working: tuple[int, ...], count: int) -> Floats:
+        steering = self._geometry.steering(working)
+        return self._decode(best_sum_per_node(self._encode(values), steering, count), steering)
+
+    def _compute(self, span: Span, features: Features) -> None:
+        size, reach = self._geometry.timebase.frame, self._geometry.reach
+
+        def working_in(frame: Span) -> tuple[int, ...]:
+            return self.working_rows(features.cut(frame.widened(0, reach)).values)
+
+        for working, frames in groupby(span.pieces(size), working_in):
+            (run,) = union(frames)
+            value, node = self.per_sample(features.cut(run.widened(0, reach)).values, working, len(run))
+            for frame in run.pieces(size):
+                part = slice(frame.start - run.start, frame.stop - run.start)
+                self._frames[frame] = Response(frame, value[part], node[part], (working,))
+
+    def _encode(self, values: Floats) -> Array:
+        present = np.nan_to_num(values)
+        return (
+            present.astype(np.float32)
+            if self._scale is None
+            else np.rint(present * self._scale).astype(np.int16)
+        )
+
+    def _decode(self, sums: Array, steering: Steering) -> Floats:
+        return np.asarray(sums / ((self._scale or 1) * np.sqrt(steering.rows.shape[1])), np.float64)

@@ -1,0 +1,1 @@
+"""Places, the search grid, and travel times between them."""

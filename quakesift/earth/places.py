@@ -1,0 +1,84 @@
+"""Points in the Earth. Depth is in km below sea level, so a station on a hill has a negative one."""
+
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+import numpy as np
+from pyproj import Geod, Proj
+
+from quakesift.arrays import Floats
+
+Phase = Literal["P", "S"]
+PHASES: tuple[Phase, Phase] = ("P", "S")
+
+_WGS84 = Geod(ellps="WGS84")
+
+
+class Place(Protocol):
+    @property
+    def latitude(self) -> float: ...
+    @property
+    def longitude(self) -> float: ...
+    @property
+    def depth_km(self) -> float: ...
+
+
+@dataclass(frozen=True, order=True)
+class Site:
+    """Where a station's sensor stands. A station that moves, or has a borehole too, has several."""
+
+    station: str  # network.station
+    latitude: float
+    longitude: float
+    depth_km: float
+
+
+@dataclass(frozen=True)
+class Points:
+    """Arrays that broadcast against each other."""
+
+    latitude: Floats
+    longitude: Floats
+    depth_km: Floats
+
+    @classmethod
+    def of(cls, *places: Place) -> "Points":
+        return cls(*np.array([(p.latitude, p.longitude, p.depth_km) for p in places], float).T)
+
+    def distances_km(self, place: Place) -> Floats:
+        """Along the surface."""
+        latitude, longitude = np.broadcast_arrays(self.latitude, self.longitude)
+        origin = np.full(latitude.shape, place.longitude), np.full(latitude.shape, place.latitude)
+        metres = _WGS84.inv(*(np.ravel(a).tolist() for a in (*origin, longitude, latitude)))[2]
+        return np.reshape(metres, latitude.shape) / 1000
+
+
+def same_station(one: str, other: str) -> bool:
+    """Of two `network.station` codes. A blank network stands for any."""
+    (network, code), (other_network, other_code) = one.split(".", 1), other.split(".", 1)
+    return code == other_code and (network == other_network or not network or not other_network)
+
+
+def epicentral_km(one: Place, other: Place) -> float:
+    return float(_WGS84.inv(one.longitude, one.latitude, other.longitude, other.latitude)[2]) / 1000
+
+
+def separation_km(one: Place, other: Place) -> float:
+    return float(np.hypot(epicentral_km(one, other), one.depth_km - other.depth_km))
+
+
+def local_map(latitude: float, longitude: float) -> Proj:
+    """(longitude, latitude) to km east and north of a point, with true distances from it."""
+    return Proj(proj="aeqd", lat_0=latitude, lon_0=longitude, ellps="WGS84", units="km")
+
+
+def km_per_degree(latitude: float) -> tuple[float, float]:
+    """Of latitude and of longitude."""
+    scale = 1 - _WGS84.es * np.sin(np.radians(latitude)) ** 2
+    radius_km = np.radians(_WGS84.a) / 1000 / np.sqrt(scale)
+    return float(radius_km * (1 - _WGS84.es) / scale), float(radius_km * np.cos(np.radians(latitude)))
+
+
+def wrapped(longitude: Floats | float, centre: float = 0.0) -> Floats:
+    """The same meridian, within 180 degrees of `centre`."""
+    return np.asarray(longitude - 360 * np.round((np.asarray(longitude) - centre) / 360))

@@ -1,0 +1,1 @@
+"""Fast loops: arrays in, arrays out. NaN marks a missing sample."""

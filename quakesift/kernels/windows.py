@@ -1,0 +1,29 @@
+"""Statistics of sliding windows."""
+
+import numpy as np
+
+from quakesift.arrays import Floats
+from quakesift.kernels.jit import kernel
+
+
+@kernel
+def window_sums(values: Floats, length: int) -> Floats:
+    """values[i : i + length].sum() for every i at which the window fits.
+
+    Each window is the tail of one block of `length` samples plus the head of the next. Nothing is
+    ever subtracted, so a huge burst or a NaN has no effect outside the windows that hold it.
+    """
+    sums = np.empty(max(values.size - length + 1, 0))
+    tails = np.empty(length)
+    for start in range(0, sums.size, length):
+        block, following, out = values[start:], values[start + length :], sums[start : start + length]
+        total = 0.0
+        for i in range(length - 1, -1, -1):
+            total += block[i]
+            tails[i] = total
+        head = 0.0
+        out[0] = tails[0]
+        for i in range(1, out.size):
+            head += following[i - 1]
+            out[i] = tails[i] + head
+    return sums

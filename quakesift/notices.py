@@ -1,0 +1,63 @@
+"""Faults in the data that a run survives: each is logged once, and counted."""
+
+import logging
+import threading
+from collections.abc import Hashable
+from dataclasses import dataclass
+from enum import StrEnum
+
+log = logging.getLogger(__name__)
+
+_MAX_SUBJECTS = 10_000
+_MAX_REMEMBERED = 1_000  # occurrences per subject
+
+
+class Fault(StrEnum):
+    NOT_MINISEED = "files that are not miniSEED"
+    BAD_RECORD = "damaged records"
+    NOT_WAVEFORM = "records with no waveform"
+    MISDATED = "misdated records"
+    CLOCK_STEP = "overlaps that disagree"
+    NO_METADATA = "channels with no metadata"
+    NO_DATA = "stations with no data"
+    NO_TRAVEL_TIMES = "stations left out of the beam"
+    LOW_RATE = "channels sampled too slowly"
+    SPARE_INSTRUMENT = "spare instruments"
+    STUCK = "channels stuck at one value"
+    GLITCH = "spikes and steps"
+    TOO_LATE = "channels with data too late to use"
+
+
+@dataclass(frozen=True)
+class Notice:
+    fault: Fault
+    subject: str  # a file, channel or station
+    message: str  # about the first occurrence
+    count: int
+
+
+class Notices:
+    def __init__(self) -> None:
+        self._notices: dict[tuple[Fault, str], Notice] = {}
+        self._seen: dict[tuple[Fault, str], dict[Hashable, None]] = {}
+        self._lock = threading.Lock()
+
+    def report(self, fault: Fault, subject: str, message: str, occurrence: Hashable = None) -> None:
+        """Count an occurrence, unless it was counted already: data is often read more than once."""
+        key = fault, subject
+        with self._lock:
+            if key not in self._notices:
+                if len(self._notices) >= _MAX_SUBJECTS:
+                    return
+                log.warning("%s: %s", subject, message)
+                self._notices[key], self._seen[key] = Notice(fault, subject, message, 0), {}
+            seen, first = self._seen[key], self._notices[key]
+            if occurrence not in seen:
+                seen[occurrence] = None
+                self._notices[key] = Notice(fault, subject, first.message, first.count + 1)
+                if len(seen) > _MAX_REMEMBERED:
+                    del seen[next(iter(seen))]
+
+    def all(self) -> list[Notice]:
+        with self._lock:
+            return [self._notices[key] for key in sorted(self._notices)]

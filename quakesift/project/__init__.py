@@ -1,0 +1,1 @@
+"""A project file brought to life: its stations, model, engine and checks."""

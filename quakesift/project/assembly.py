@@ -1,0 +1,142 @@
+"""Building the engine and its companions from a configuration."""
+
+import hashlib
+import json
+from collections.abc import Iterable
+from functools import cached_property
+from pathlib import Path
+
+from quakesift import __version__
+from quakesift.catalog.store import Provenance
+from quakesift.config.models import Config
+from quakesift.detection.association import Associator
+from quakesift.detection.engine import Beam, Engine
+from quakesift.detection.envelope_beam import EnvelopeBeam
+from quakesift.detection.geometry import Geometry
+from quakesift.detection.matcher import Matcher
+from quakesift.detection.noise import NoiseWindows
+from quakesift.detection.onset_beam import OnsetBeam, onset_windows_s
+from quakesift.earth.grid import Grid
+from quakesift.earth.models import TravelTimeModel, open_model
+from quakesift.earth.traveltimes import grid_times_s
+from quakesift.errors import InputError
+from quakesift.kernels.threads import available_cores
+from quakesift.notices import Notices
+from quakesift.project.checks import beam_sites, usable_channels
+from quakesift.templates.cutting import Cutter, template_length_s
+from quakesift.templates.learning import Learner
+from quakesift.timebase import Span, Timebase
+from quakesift.waveforms.archive import Archive
+from quakesift.waveforms.conditioning import Conditioner
+from quakesift.waveforms.feed import Feed, RecordSource
+from quakesift.waveforms.inventory import Inventory
+from quakesift.waveforms.stationfiles import read_stations
+
+
+_RESULT_TABLES = {"network", "velocity", "grid", "signal", "noise", "beam", "templates", "matching"}
+
+
+class Project:
+    """Each part is made, and checked, when it is first needed."""
+
+    def __init__(self, config: Config, workers: int | None = None) -> None:
+        self.config, self.workers = config, workers or available_cores()
+        self.directory = config.project.directory
+        self.timebase = Timebase(config.signal.rate_hz)
+        self.notices = Notices()
+        self.template_length_s = template_length_s(config.templates, config.signal.band_hz)
+        network = config.network
+        self.inventory = Inventory(read_stations(network.stations), network.channels, network.exclude)
+        if not self.inventory.sites:
+            raise InputError(
+                f"[network] channels and exclude leave none of the channels in {network.stations}"
+            )
+        self.model: TravelTimeModel | None = None
+        self._model_key = ""
+        if config.velocity:
+            self.model, files = open_model(config.velocity.model, config.velocity.vp_vs)
+            self._model_key = f"{_digest(files)} {config.velocity.vp_vs}"
+
+    @cached_property
+    def archive(self) -> Archive:
+        if not self.config.archive:
+            raise InputError('this command reads recorded waveforms: add [archive] with path = "waveforms"')
+        return Archive(self.config.archive.path, self.notices, self.directory / "cache" / "index")
+
+    @cached_property
+    def archive_channels(self) -> dict[str, float]:
+        """Those that can be used, with their rates."""
+        return usable_channels(self.archive, self.inventory, self.config, self.notices)
+
+    @cached_property
+    def archive_spans_ns(self) -> list[Span]:
+        """When there are waveforms that can be used."""
+        return self.archive.spans_ns(self.archive_channels.__contains__)
+
+    @cached_property
+    def geometry(self) -> Geometry | None:
+        if not (self.config.grid and self.model):
+            return None
+        grid = Grid.spanning(**dict(self.config.grid))
+        sites = beam_sites(
+            grid, self.inventory.sites, self.model, self.config.beam.min_stations, self.notices
+        )
+        cache = self.directory / "cache" / "traveltimes"
+        times_s = grid_times_s(self.model, self._model_key, grid, sites, cache, self.workers)
+        return Geometry(grid, sites, times_s, self.timebase, self.config.beam.stations)
+
+    @cached_property
+    def provenance(self) -> Provenance:
+        config = self.config
+        settings = config.model_dump(mode="json", include=_RESULT_TABLES)
+        # Files count by their content, so that a project can be moved.
+        settings["network"]["stations"] = _digest([config.network.stations])
+        settings |= {"velocity": self._model_key, "quakesift": __version__}
+        tolerance_s = self.template_length_s / 4
+        if self.geometry:
+            tolerance_s = max(
+                tolerance_s, 3 * onset_windows_s(config.beam, config.signal.band_hz, self.geometry)[0]
+            )
+        return Provenance(json.dumps(settings, sort_keys=True), config.signal, Associator(tolerance_s))
+
+    def feed(self, source: RecordSource) -> Feed:
+        conditioner = Conditioner(self.inventory, self.timebase, self.config.signal.band_hz, self.notices)
+        # A bin, the one before it, and the margins of both.
+        return Feed(
+            source, conditioner, self.timebase.samples(2 * self.config.noise.bin_s + 1200), self.workers
+        )
+
+    def engine(self, source: RecordSource) -> Engine:
+        config, feed = self.config, self.feed(source)
+        beam: Beam | None = None
+        if self.geometry:
+            recipe = OnsetBeam if config.beam.preset == "onset" else EnvelopeBeam
+            beam = recipe(config.beam, config.signal.band_hz, self.geometry, feed, self.workers)
+        return Engine(
+            feed, NoiseWindows(feed, config.noise.bin_s), beam, Matcher(config.matching, feed, self.workers)
+        )
+
+    def cutter(self, feed: Feed) -> Cutter:
+        return Cutter(self.config.templates, max(8, self.timebase.samples(self.template_length_s)), feed)
+
+    def learner(self, feed: Feed) -> Learner | None:
+        """None if this project does not learn templates."""
+        learns = self.config.templates.learn and self.config.grid
+        return Learner(self.cutter(feed), self.config.beam.min_stations) if learns else None
+
+    def require_a_method(self, templates: int) -> None:
+        if not (self.config.grid or templates):
+            raise InputError(
+                "there is nothing to detect with: add a [grid], or cut templates with `quakesift templates import`"
+            )
+
+
+def _digest(files: Iterable[Path]) -> str:
+    digest = hashlib.sha256()
+    for path in files:
+        try:
+            with path.open("rb") as file:
+                digest.update(hashlib.file_digest(file, "sha256").digest())
+        except OSError as error:
+            raise InputError(f"cannot read {path}: {error.strerror}") from error
+    return digest.hexdigest()[:16]

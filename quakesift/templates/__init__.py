@@ -1,0 +1,1 @@
+"""Templates: what they are, and how they are cut, learnt and imported."""

@@ -1,0 +1,52 @@
+"""Templates and data arranged for the correlation kernels."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from quakesift.arrays import Floats
+from quakesift.kernels.correlation import Pattern, unit_waveforms
+from quakesift.templates.template import Template
+from quakesift.waveforms.block import Block
+
+
+@dataclass(frozen=True)
+class Layout:
+    """One data row for every channel that some templates use."""
+
+    start: int
+    rows: dict[str, int]
+    data: Floats  # [row, sample]
+    live: frozenset[str]  # channels with any data
+
+    @classmethod
+    def of(cls, block: Block, templates: Iterable[Template]) -> "Layout":
+        channels = sorted({channel for template in templates for channel in template.channels})
+        rows = {channel: row for row, channel in enumerate(channels)}
+        data = np.full((len(rows), len(block.span)), np.nan, np.float32)
+        for sensor, samples in zip(block.sensors, block.data, strict=True):
+            if sensor.channel in rows:  # twice, if it changes epoch within the block
+                np.fmax(data[rows[sensor.channel]], samples, out=data[rows[sensor.channel]])
+        return cls(block.span.start, rows, data, frozenset(sensor.channel for sensor in block.sensors))
+
+    def can_match(self, template: Template) -> bool:
+        return len(self.live.intersection(template.channels)) >= _min_channels(template)
+
+    def pattern(self, template: Template) -> Pattern:
+        rows = np.array([self.rows[channel] for channel in template.channels])
+        moveouts = template.moveouts - template.extent.start
+        return Pattern(
+            unit_waveforms(template.waveforms), rows, moveouts, np.ones(rows.size), _min_channels(template)
+        )
+
+    def origin(self, template: Template, lag: int) -> int:
+        """The origin sample of a match at a lag of the template's pattern."""
+        return self.start + lag - template.extent.start
+
+
+def _min_channels(template: Template) -> int:
+    """With fewer, noise is no longer Gaussian enough for the threshold to hold."""
+    count = len(template.channels)
+    return max(min(count, 2), min(math.ceil(count / 3), 9))

@@ -1,0 +1,1 @@
+"""From miniSEED records to conditioned samples on the common time grid."""

@@ -1,0 +1,50 @@
+"""Raw samples that do not record ground motion."""
+
+import numpy as np
+
+from quakesift.arrays import Floats, Ints
+from quakesift.kernels.jit import kernel
+from quakesift.kernels.windows import window_sums
+
+_GUARD = 2  # a spike may be this many samples wide
+_FLANK = 32
+_JUMP_RATIO = 20.0
+GLITCH_REACH = _GUARD + _FLANK + 2  # how far from a sample its verdict can depend
+MIN_STUCK = 32  # samples; a coarse digitiser in quiet repeats a few
+
+
+@kernel
+def stuck_runs(samples: Floats, shortest: int) -> Ints:
+    """[run, 2]: the half-open ranges in which one value repeats at least `shortest` times."""
+    runs = [(0, 0)]
+    start = 0
+    for i in range(1, samples.size + 1):
+        if i == samples.size or samples[i] != samples[start]:
+            if i - start >= shortest:
+                runs.append((start, i))
+            start = i
+    return np.array(runs)[1:]
+
+
+@kernel
+def glitches(samples: Floats) -> Ints:
+    """Samples that jump from their predecessor far more than any nearby do, before and after.
+
+    A seismic arrival, however sharp, has passed an anti-alias filter and has a coda, so the
+    samples after it keep moving. After a spike or a step they do not.
+    """
+    reach = _GUARD + _FLANK
+    jumps = np.zeros(samples.size + 2 * reach)
+    for i in range(1, samples.size):
+        jump = abs(samples[i] - samples[i - 1])
+        jumps[reach + i] = jump if np.isfinite(jump) else 0.0
+    flanks = window_sums(jumps, _FLANK)
+    found = []
+    for i in range(samples.size):
+        usual = max(flanks[i], flanks[reach + i + _GUARD + 1]) / _FLANK
+        if jumps[reach + i] > _JUMP_RATIO * usual > 0:
+            # Where most samples repeat, a single count must not pass for a spike.
+            nearby = jumps[i : i + 2 * reach + 1]
+            if jumps[reach + i] > _JUMP_RATIO / 2 * nearby[nearby > 0].min():
+                found.append(i)
+    return np.array(found, np.int64)

@@ -1,0 +1,53 @@
+"""Conditioned samples on demand, from an archive or from ring buffers."""
+
+from collections import OrderedDict
+from collections.abc import Callable, Iterable
+from typing import Protocol
+
+from quakesift.timebase import Span, union
+from quakesift.waveforms.block import Block, assemble
+from quakesift.waveforms.conditioning import Conditioner
+from quakesift.waveforms.records import Record
+
+_FRAMES_AT_ONCE = 120  # bounds the raw samples in memory
+
+
+class RecordSource(Protocol):
+    def read(self, span_ns: Span, wanted: Callable[[str], bool]) -> Iterable[Record]:
+        """The records of the wanted channels that overlap the span."""
+
+
+class Feed:
+    """Keeps the frames used last, up to `capacity` samples per channel."""
+
+    def __init__(self, source: RecordSource, conditioner: Conditioner, capacity: int, workers: int) -> None:
+        self.timebase = conditioner.timebase
+        self.look_back, self.look_ahead = conditioner.look_back, conditioner.look_ahead
+        self._source, self._conditioner, self._workers = source, conditioner, workers
+        self._capacity = capacity // self.timebase.frame
+        self._frames: OrderedDict[Span, Block] = OrderedDict()
+
+    def read(self, span: Span) -> Block:
+        return assemble(span, self.frames(span))
+
+    def frames(self, span: Span) -> list[Block]:
+        """The whole frames that overlap the span, each with only the sensors that have data in it."""
+        size = self.timebase.frame
+        wanted = list(span.aligned(size).pieces(size))
+        for missing in union(frame for frame in wanted if frame not in self._frames):
+            for piece in missing.pieces(_FRAMES_AT_ONCE * size):
+                raw_ns = self.timebase.to_ns(piece.widened(self.look_back, self.look_ahead))
+                records = self._source.read(raw_ns, self._conditioner.inventory.wants)
+                block = self._conditioner.condition(records, piece, self._workers)
+                self._frames.update((frame, block.cut(frame)) for frame in piece.pieces(size))
+        for frame in wanted:
+            self._frames.move_to_end(frame)
+        blocks = [self._frames[frame] for frame in wanted]
+        while len(self._frames) > self._capacity:
+            self._frames.popitem(last=False)
+        return blocks
+
+    def forget(self, since: int) -> None:
+        """Drop what depends on records from this sample on, because more of them have come."""
+        for frame in [frame for frame in self._frames if frame.stop + self.look_ahead > since]:
+            del self._frames[frame]

@@ -1,0 +1,84 @@
+"""Which channels to use, where they stand and which way they point."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from functools import lru_cache
+
+from quakesift.earth.places import Site
+from quakesift.timebase import Span
+from quakesift.waveforms.records import station_of
+
+_BAND_CODES = "HECDFGBSM"  # the usual choice for small local events comes first
+
+
+@dataclass(frozen=True)
+class Epoch:
+    """One entry of a station file."""
+
+    site: Site
+    span_ns: Span
+    channel: str | None = None  # None: all of the station's channels
+    dip_deg: float | None = None
+
+
+@dataclass(frozen=True, order=True)
+class Sensor:
+    """One channel during one epoch."""
+
+    channel: str
+    site: Site
+    vertical: bool
+
+    @property
+    def instrument(self) -> str:
+        return self.channel[:-1]
+
+
+class Inventory:
+    def __init__(self, epochs: Iterable[Epoch], channels: Sequence[str], exclude: Sequence[str] = ()) -> None:
+        self._patterns, self._exclude = channels, exclude
+        self._priority = lru_cache(maxsize=1 << 16)(self._find_priority)
+        self._epochs: dict[str, list[Epoch]] = defaultdict(list)
+        for epoch in epochs:
+            if self.wants(epoch.channel) if epoch.channel else self._may_want(epoch.site.station):
+                self._epochs[epoch.site.station].append(epoch)
+        self.sites = sorted({epoch.site for epochs in self._epochs.values() for epoch in epochs})
+        self.stations = sorted(self._epochs)
+
+    def wants(self, channel: str) -> bool:
+        return self._priority(channel) is not None
+
+    def rank(self, channel: str) -> tuple[int, int, str]:
+        """Of a station's instruments, the one with the lowest rank is preferred."""
+        *_, location, code = channel.split(".")
+        return self._priority(channel) or 0, (_BAND_CODES + code[:1]).index(code[:1]), location + code[:-1]
+
+    def sensors(self, channel: str) -> list[tuple[Span, Sensor]]:
+        """The channel's epochs, the newest first; none if it has no metadata."""
+        station = station_of(channel)
+        listed = self._epochs.get(station) or self._epochs.get("." + station.partition(".")[2], [])
+        epochs = [e for e in listed if e.channel == channel] or [e for e in listed if e.channel is None]
+        found = []
+        for epoch in sorted(epochs, key=lambda epoch: epoch.span_ns, reverse=True):
+            vertical = channel.endswith("Z") if epoch.dip_deg is None else abs(epoch.dip_deg) > 60
+            found.append((epoch.span_ns, Sensor(channel, epoch.site, vertical)))
+        return found
+
+    def channels(self, station: str) -> list[str]:
+        """Those that the metadata lists; none if it describes the station as a whole."""
+        return sorted({epoch.channel for epoch in self._epochs[station] if epoch.channel})
+
+    def _find_priority(self, channel: str) -> int | None:
+        if any(fnmatchcase(channel, pattern) for pattern in self._exclude):
+            return None
+        return next((i for i, pattern in enumerate(self._patterns) if fnmatchcase(channel, pattern)), None)
+
+    def _may_want(self, station: str) -> bool:
+        def names(pattern: str) -> bool:
+            network, code = station_of(pattern).split(".")
+            return fnmatchcase(station, f"{'' if station.startswith('.') else network}.{code}")
+
+        excluded = any(names(pattern) and pattern.endswith(".*.*") for pattern in self._exclude)
+        return not excluded and any(map(names, self._patterns))

@@ -1,0 +1,1 @@
+"""Recorded data: building a catalogue from it, and serving it as a live stream."""
