@@ -4,10 +4,11 @@ from functools import partial
 
 import beampower
 import numpy as np
-from timing import best_seconds, hardware
 
 import quakesift
 from quakesift.kernels.threads import available_cores
+
+from timing import best_seconds, hardware
 
 RATE_HZ, STATIONS, SAMPLES = 50, 20, 15_000
 

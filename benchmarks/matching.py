@@ -11,11 +11,12 @@ import numpy as np
 from eqcorrscan.utils.correlate import get_stream_xcorr
 from obspy import Stream, Trace, UTCDateTime
 from scipy import signal
-from timing import best_seconds, hardware
 
 import quakesift
 from quakesift.arrays import Array
 from quakesift.kernels.threads import available_cores
+
+from timing import best_seconds, hardware
 
 RATE_HZ = 50
 
@@ -62,9 +63,7 @@ def main() -> None:
     found, sums = ours(), theirs(**settings[0])[0]
     missed = set(enumerate(planted)) - set(zip(found["template"], found["sample"], strict=True))
     difference = np.abs(sums[found["template"], found["sample"]] / channels - found["cc"]).max()
-    print(
-        f"  {len(found)} detections, {len(missed)} planted copies missed, largest CC difference {difference:.1e}"
-    )
+    print(f"  {len(found)} detections, {len(missed)} planted copies missed, largest CC difference {difference:.1e}")
     rivals = {f"EQcorrscan {setting}": partial(theirs, **setting) for setting in settings}
     seconds = best_seconds(rivals | {"Quakesift": ours}, rounds=3)
     print(f"  ratio: {min(seconds[name] for name in rivals) / seconds['Quakesift']:.1f}")

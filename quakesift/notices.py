@@ -21,11 +21,11 @@ class Fault(StrEnum):
     NO_METADATA = "channels with no metadata"
     NO_DATA = "stations with no data"
     NO_TRAVEL_TIMES = "stations left out of the beam"
-    LOW_RATE = "channels sampled too slowly"
+    UNSUITED_RATE = "channels whose rate does not suit"
     SPARE_INSTRUMENT = "spare instruments"
     STUCK = "channels stuck at one value"
     GLITCH = "spikes and steps"
-    TOO_LATE = "channels with data too late to use"
+    TOO_LATE = "records too late to use"
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import Any
 
 from quakesift.catalog.store import Catalogue
 from quakesift.detection.engine import Engine, Findings
-from quakesift.detection.results import Coverage, Method
+from quakesift.detection.results import METHODS, Method
 from quakesift.errors import InputError
 from quakesift.project.assembly import Project
 from quakesift.replay.plan import Plan, plan_chunks
@@ -32,17 +32,14 @@ class Summary:
     new_templates: int
 
 
-def replay(
-    project: Project, wanted_ns: Span = ALL_TIME, progress: Progress = lambda items, _: items
-) -> Summary:
+def replay(project: Project, wanted_ns: Span = ALL_TIME, progress: Progress = lambda items, _: items) -> Summary:
     """Whatever the catalogue had in the span is replaced, so a second run adds nothing."""
     data_ns = project.archive_spans_ns
     with Catalogue(project.directory) as catalogue:
         library = catalogue.templates(project.config.signal)
         project.require_a_method(len(library))
         engine = project.engine(project.archive)
-        lead = max([project.geometry.reach if project.geometry else 0, *(t.extent.start for t in library)])
-        plan = plan_chunks(data_ns, wanted_ns, project.timebase, engine.bin, lead)
+        plan = plan_chunks(data_ns, wanted_ns, project.timebase, engine.bin, project.lead(library))
         span_ns = project.timebase.to_ns(plan.span)
         templates_before, events_before = len(library), sum(1 for _ in catalogue.events(span_ns))
 
@@ -52,7 +49,7 @@ def replay(
             run.learn(learner, library)
             run.detect("Matching", library, ("match",))
         else:
-            run.detect("Detecting", library, ("beam", "match"))
+            run.detect("Detecting", library, METHODS)
 
         covered_ns = run.check_coverage(library)
         events = [(e.beam_score is not None, bool(e.hypocentre.grid_edge)) for e in catalogue.events(span_ns)]
@@ -79,7 +76,7 @@ class _Run:
 
     def detect(self, stage: str, library: list[Template], methods: tuple[Method, ...]) -> None:
         for hole_ns in map(self.project.timebase.to_ns, self.plan.holes):
-            self._record(Findings(hole_ns, methods, [], [Coverage(hole_ns, 0, 0)]))
+            self._record(Findings.uncovered(hole_ns, methods))
         for chunk in self.progress(self.plan.chunks, stage):
             self._record(self.engine.detect(chunk, library, methods))
 

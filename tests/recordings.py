@@ -61,9 +61,7 @@ def write_shifted(name, folder):
 def reference(name):
     """Rows with `seconds` added. Of entries under 2 s apart in the Alpine Fault list, the best-picked one."""
     with (DATA / name / "reference" / "events.csv").open() as file:
-        rows = [
-            row | {"seconds": datetime.fromisoformat(row["time"]).timestamp()} for row in csv.DictReader(file)
-        ]
+        rows = [row | {"seconds": datetime.fromisoformat(row["time"]).timestamp()} for row in csv.DictReader(file)]
     if name != "alpinefault-2013-events":
         return rows
     kept = []

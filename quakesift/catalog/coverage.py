@@ -11,13 +11,13 @@ _TOUCHING = """FROM coverage WHERE stop_ns >= :start AND start_ns <= :stop
 
 
 def between(database: sqlite3.Connection, span_ns: Span) -> list[Coverage]:
-    return [part for row in _touching(database, span_ns) for part in _clipped(row, span_ns)]
+    return [part for row in _touching(database, span_ns) for part in row.within(span_ns)]
 
 
 def replace(database: sqlite3.Connection, span_ns: Span, coverage: list[Coverage]) -> None:
     old = _touching(database, span_ns)
-    before = [part for row in old for part in _clipped(row, Span(row.span_ns.start, span_ns.start))]
-    after = [part for row in old for part in _clipped(row, Span(span_ns.stop, row.span_ns.stop))]
+    before = [part for row in old for part in row.within(Span(row.span_ns.start, span_ns.start))]
+    after = [part for row in old for part in row.within(Span(span_ns.stop, row.span_ns.stop))]
     joined: list[list[int]] = []
     for row in before + coverage + after:
         if joined and joined[-1][1:] == [row.span_ns.start, row.stations, row.channels]:
@@ -31,7 +31,3 @@ def replace(database: sqlite3.Connection, span_ns: Span, coverage: list[Coverage
 def _touching(database: sqlite3.Connection, span_ns: Span) -> list[Coverage]:
     found = database.execute(f"SELECT * {_TOUCHING} ORDER BY start_ns", vars(span_ns))
     return [Coverage(Span(start, stop), stations, channels) for start, stop, stations, channels in found]
-
-
-def _clipped(row: Coverage, span_ns: Span) -> list[Coverage]:
-    return [Coverage(part, row.stations, row.channels)] if (part := row.span_ns & span_ns) else []

@@ -27,9 +27,7 @@ def replace(database: sqlite3.Connection, findings: Findings, configuration: str
     in_span = "FROM detections WHERE method = ? AND peak_ns >= ? AND peak_ns < ?"
     for method in findings.methods:
         if method == "beam":  # a match shares its template's source
-            database.execute(
-                f"DELETE FROM sources WHERE id IN (SELECT source_id {in_span})", (method, *limits)
-            )
+            database.execute(f"DELETE FROM sources WHERE id IN (SELECT source_id {in_span})", (method, *limits))
         database.execute(f"DELETE {in_span}", (method, *limits))
     for detection in findings.detections:
         _insert(database, detection, configuration)
@@ -51,9 +49,7 @@ def clearest_beam_peaks(database: sqlite3.Connection, span_ns: Span, most: int) 
 
 
 def assign(database: sqlite3.Connection, stored: StoredDetection, event_id: str, leads: bool) -> None:
-    database.execute(
-        "UPDATE detections SET event_id = ?, leads = ? WHERE id = ?", (event_id, leads, stored.id)
-    )
+    database.execute("UPDATE detections SET event_id = ?, leads = ? WHERE id = ?", (event_id, leads, stored.id))
 
 
 def longest_delay_s(database: sqlite3.Connection) -> float:

@@ -93,9 +93,7 @@ def _quakeml_event(event: Event) -> Element:
     _put(origin, "quality/usedStationCount", event.stations)
     _put(origin, "evaluationMode", "automatic")
     details = {name: _COLUMNS[name](event) for name in (*_NOT_IN_QUAKEML, "configuration")}
-    _put(
-        origin, "comment/text", " ".join(f"{name}={value}" for name, value in details.items() if value != "")
-    )
+    _put(origin, "comment/text", " ".join(f"{name}={value}" for name, value in details.items() if value != ""))
     return element
 
 

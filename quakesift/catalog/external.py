@@ -77,9 +77,7 @@ def _from_table(table: Table) -> Iterator[KnownEvent | None]:
     for label, time_ns, latitude, longitude, depth_km, magnitude in rows:
         place = Hypocentre(latitude, float(wrapped(longitude)), depth_km)
         known = magnitude if -9 < magnitude < 9.9 else None  # the likes of -9.9 and 99 stand for "unknown"
-        yield (
-            None if math.isnan(latitude + longitude + depth_km) else KnownEvent(label, time_ns, place, known)
-        )
+        yield (None if math.isnan(latitude + longitude + depth_km) else KnownEvent(label, time_ns, place, known))
 
 
 def _time_texts(table: Table) -> list[str]:
@@ -90,9 +88,7 @@ def _time_texts(table: Table) -> list[str]:
     texts = [f"{date} {time}" if re.match(r"\d\d?:|$", time) else time for date, time in pairs]
     for row, text in enumerate(texts):
         if not re.search(r"\d:\d\d:\d|\d{6}(?!\d)(?<!^\d{8})", text):
-            raise table.error(
-                row, f"the time {text.strip()[:40]!r} needs a date and a time of day with seconds"
-            )
+            raise table.error(row, f"the time {text.strip()[:40]!r} needs a date and a time of day with seconds")
     return texts
 
 
@@ -107,17 +103,13 @@ def _read_events(path: Path, content: bytes, not_a_table: NoHeaderError) -> list
                 return list(read_events(glob.escape(str(path))))
         except Exception as error:  # ObsPy's readers raise whatever the file provokes
             if "Unknown format" in str(error):
-                raise InputError(
-                    f"{not_a_table}. Nor is it QuakeML or another format that ObsPy reads"
-                ) from error
+                raise InputError(f"{not_a_table}. Nor is it QuakeML or another format that ObsPy reads") from error
             raise InputError(f"{path} is not readable as a catalogue: {error}") from error
 
 
 def _from_obspy(event: Any) -> KnownEvent | None:
     origin = event.preferred_origin() or next(iter(event.origins), None)
-    if origin is None or any(
-        value is None for value in (origin.time, origin.latitude, origin.longitude, origin.depth)
-    ):
+    if origin is None or any(value is None for value in (origin.time, origin.latitude, origin.longitude, origin.depth)):
         return None
     magnitude = event.preferred_magnitude() or next(iter(event.magnitudes), None)
     named = {str(arrival.pick_id): arrival.phase for arrival in origin.arrivals}
@@ -133,6 +125,4 @@ def _from_obspy(event: Any) -> KnownEvent | None:
             station = f"{pick.waveform_id.network_code or ''}.{pick.waveform_id.station_code}".upper()
             picks.append(Pick(station, "P" if phase[0] == "P" else "S", pick.time.ns))
     place = Hypocentre(float(origin.latitude), float(wrapped(origin.longitude)), origin.depth / 1000)
-    return KnownEvent(
-        str(event.resource_id), origin.time.ns, place, magnitude.mag if magnitude else None, tuple(picks)
-    )
+    return KnownEvent(str(event.resource_id), origin.time.ns, place, magnitude.mag if magnitude else None, tuple(picks))

@@ -43,9 +43,7 @@ def regroup(database: sqlite3.Connection, span_ns: Span, associator: Associator)
     return sorted(filter(None, revised), key=lambda event: event.time_ns)
 
 
-def _associate(
-    database: sqlite3.Connection, span_ns: Span, associator: Associator
-) -> tuple[Span, list[_Group]]:
+def _associate(database: sqlite3.Connection, span_ns: Span, associator: Associator) -> tuple[Span, list[_Group]]:
     """The groups in a window round the span, widened until the change has died out before its ends.
 
     So the result is that of associating the whole catalogue at once, at the cost of a small part.
@@ -59,8 +57,7 @@ def _associate(
         outside = {i for i, s in enumerate(stored) if s.detection.time_ns not in window}
         leaders = associator.leaders([s.detection for s in stored], outside)
         if all(
-            s.detection.time_ns in core or (s.event_id and s.leads == (leaders[i] == i))
-            for i, s in enumerate(stored)
+            s.detection.time_ns in core or (s.event_id and s.leads == (leaders[i] == i)) for i, s in enumerate(stored)
         ):
             break
         core = core.widened(len(core), len(core))
@@ -81,9 +78,7 @@ def _inherit_ids(groups: list[_Group], previous: dict[str, Event], tolerance_s: 
             for event_id in free:
                 apart_s = abs(previous[event_id].time_ns - found.time_ns) / SECOND_NS
                 if event_id in inherited or apart_s <= tolerance_s:
-                    apart_s += (
-                        separation_km(previous[event_id].hypocentre, found.source.hypocentre) / _SPEED_KM_S
-                    )
+                    apart_s += separation_km(previous[event_id].hypocentre, found.source.hypocentre) / _SPEED_KM_S
                     claims.append((event_id not in inherited, apart_s, event_id, group.leader.id))
     for *_, event_id, leader_id in sorted(claims):
         if event_id in free and leader_id not in ids:
@@ -96,9 +91,7 @@ def _new_id(database: sqlite3.Connection, group: _Group, taken: dict[str, None])
     """From the earliest detection, which a live run sees first, so that a replay gives the same id."""
     first = min((member.detection for member in group.members), key=lambda d: (d.peak_ns, d.method))
     digests = (hashlib.sha256(f"{first.peak_ns} {attempt}".encode()).digest() for attempt in count())
-    names = (
-        f"qs{to_datetime(first.peak_ns):%Y%m%d}{base64.b32encode(d)[:8].decode().lower()}" for d in digests
-    )
+    names = (f"qs{to_datetime(first.peak_ns):%Y%m%d}{base64.b32encode(d)[:8].decode().lower()}" for d in digests)
     return next(name for name in names if name not in taken and not events.find(database, name))
 
 

@@ -14,7 +14,7 @@ from quakesift.templates.template import Template
 
 
 def load(database: sqlite3.Connection, signal: SignalTable, after_id: int) -> list[Template]:
-    query = "SELECT * FROM templates JOIN sources ON sources.id = source_id WHERE templates.id > ? ORDER BY templates.id"
+    query = "SELECT * FROM templates JOIN sources ON sources.id = source_id WHERE templates.id > ? ORDER BY 1"
     templates = []
     for row in database.execute(query, (after_id,)):
         if (row["rate_hz"], row["low_hz"], row["high_hz"]) != (signal.rate_hz, *signal.band_hz):
@@ -40,9 +40,7 @@ def load(database: sqlite3.Connection, signal: SignalTable, after_id: int) -> li
     return templates
 
 
-def add(
-    database: sqlite3.Connection, template: Template, signal: SignalTable, configuration: str
-) -> Template:
+def add(database: sqlite3.Connection, template: Template, signal: SignalTable, configuration: str) -> Template:
     """The template, with the key it is stored under."""
     key = TemplateKey(database.execute("SELECT coalesce(max(id), 0) + 1 FROM templates").fetchone()[0])
     windows = zip(template.channels, template.arrival_of.tolist(), template.moveouts.tolist(), strict=True)

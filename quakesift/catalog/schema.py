@@ -68,7 +68,7 @@ _MIGRATIONS = (
         PRIMARY KEY (fault, subject)
     );
 
-    CREATE TABLE positions (name TEXT PRIMARY KEY, time_ns INTEGER NOT NULL)
+    CREATE TABLE checkpoints (name TEXT PRIMARY KEY, state TEXT NOT NULL)
     """,
 )
 FORMAT = len(_MIGRATIONS)
@@ -102,9 +102,7 @@ def _format(database: sqlite3.Connection, path: Path) -> int:
     if tables and owner != _APPLICATION_ID:
         raise InputError(f"{path} is some other program's database; choose another [project] directory")
     if version > FORMAT:
-        raise InputError(
-            f"{path} has format {version}, and this release reads up to {FORMAT}; upgrade Quakesift"
-        )
+        raise InputError(f"{path} has format {version}, and this release reads up to {FORMAT}; upgrade Quakesift")
     return int(version)
 
 

@@ -9,7 +9,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Self
 
-from quakesift.catalog import coverage, detections, events, library
+from quakesift.catalog import checkpoints, coverage, detections, events, library
+from quakesift.catalog.checkpoints import Checkpoint
 from quakesift.catalog.events import Event
 from quakesift.catalog.grouping import regroup
 from quakesift.catalog.schema import connect
@@ -17,6 +18,7 @@ from quakesift.config.models import SignalTable
 from quakesift.detection.association import Associator
 from quakesift.detection.engine import Findings
 from quakesift.detection.results import Coverage, Detection
+from quakesift.errors import InputError
 from quakesift.notices import Notice
 from quakesift.templates.template import Template
 from quakesift.timebase import ALL_TIME, Span
@@ -44,6 +46,12 @@ class Catalogue:
 
     def __init__(self, directory: Path) -> None:
         self._database = connect(catalogue_path(directory))
+
+    @classmethod
+    def existing(cls, directory: Path) -> Self:
+        if not catalogue_path(directory).exists():
+            raise InputError(f"there is no catalogue in {directory} yet; `quakesift replay` or `run` makes one")
+        return cls(directory)
 
     def __enter__(self) -> Self:
         return self
@@ -76,10 +84,9 @@ class Catalogue:
     def templates(self, signal: SignalTable, after_id: int = 0) -> list[Template]:
         return library.load(self._database, signal, after_id)
 
-    def live_position_ns(self) -> int | None:
-        """The time up to which the daemon's results are complete."""
-        row = self._database.execute("SELECT time_ns FROM positions WHERE name = 'live'").fetchone()
-        return int(row[0]) if row else None
+    def checkpoint(self) -> Checkpoint:
+        """Where the daemon last was."""
+        return checkpoints.load(self._database)
 
 
 @dataclass(frozen=True)
@@ -98,10 +105,8 @@ class Transaction:
         return library.add(self._database, template, self._provenance.signal, self._provenance.id)
 
     def note(self, notices: Iterable[Notice]) -> None:
-        values = [
-            (notice.fault.name.lower(), notice.subject, notice.message, notice.count) for notice in notices
-        ]
+        values = [(notice.fault.name.lower(), notice.subject, notice.message, notice.count) for notice in notices]
         self._database.executemany("INSERT OR REPLACE INTO notices VALUES (?, ?, ?, ?)", values)
 
-    def set_live_position(self, time_ns: int) -> None:
-        self._database.execute("INSERT OR REPLACE INTO positions VALUES ('live', ?)", (time_ns,))
+    def save_checkpoint(self, checkpoint: Checkpoint) -> None:
+        checkpoints.save(self._database, checkpoint)

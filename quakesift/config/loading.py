@@ -3,7 +3,7 @@
 import difflib
 import tomllib
 from pathlib import Path
-from typing import get_args
+from typing import Any, get_args
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
@@ -29,7 +29,7 @@ def load_config(path: Path) -> Config:
 
 def table_models() -> dict[str, type[Table]]:
     """Each table's name and model, in the order of the reference page."""
-    annotations = {name: field.annotation for name, field in Config.model_fields.items()}
+    annotations: dict[str, Any] = {name: field.annotation for name, field in Config.model_fields.items()}
     return {name: (*get_args(annotation), annotation)[0] for name, annotation in annotations.items()}
 
 

@@ -49,9 +49,7 @@ def _address(address: str) -> str:
 def _channel_pattern(pattern: str) -> str:
     codes = pattern.split(".")
     if len(codes) != 4:
-        raise ValueError(
-            f'{pattern!r} needs four parts, network.station.location.channel, as in "*.*.00.HH?"'
-        )
+        raise ValueError(f'{pattern!r} needs four parts, network.station.location.channel, as in "*.*.00.HH?"')
     return ".".join("" if code == "--" else code for code in codes).upper()
 
 
@@ -72,9 +70,7 @@ class Table(BaseModel):
 class ProjectTable(Table):
     """Where results go."""
 
-    directory: ProjectPath = Field(
-        default=Path("run"), description="Holds the catalogue, its templates and caches."
-    )
+    directory: ProjectPath = Field(default=Path("run"), description="Holds the catalogue, its templates and caches.")
 
 
 class NetworkTable(Table):
@@ -82,8 +78,9 @@ class NetworkTable(Table):
 
     stations: ProjectPath = Field(description="StationXML, FDSN text or CSV.")
     channels: tuple[ChannelPattern, ...] = Field(
-        default=("*.*.*.?H?", "*.*.*.?L?", "*.*.*.?P?", "*.*.*.?N?", "*.*.*.?G?"),
-        description="Patterns of the channels to use, best first. Where a station has several instruments, "
+        default=("*.*.*.[B-HMS][HLP]?", "*.*.*.[B-HMS][NG]?"),
+        description="Patterns of the channels to use, best first: by default seismometers, then accelerometers. "
+        "Where a station has several instruments, "
         "the best one with data is used. Among equals, the faster band code wins, then the lower location code.",
     )
     exclude: tuple[ChannelPattern, ...] = Field(default=(), description="Patterns of channels never to use.")
@@ -136,9 +133,7 @@ class SignalTable(Table):
                 f"{self.rate_hz / 2:g} Hz; lower the band or raise the rate"
             )
         if high < 1.5 * low:
-            raise ValueError(
-                "band_hz is too narrow to time an onset; make the upper corner 1.5 times the lower"
-            )
+            raise ValueError("band_hz is too narrow to time an onset; make the upper corner 1.5 times the lower")
         if low < max(self.rate_hz / 2000, 0.02):
             raise ValueError("band_hz must start at or above both 0.02 Hz and a 2000th of rate_hz")
         return self
@@ -162,12 +157,8 @@ class BeamTable(Table):
         default="onset",
         description="`onset` stacks onsets against a null beam; `beauce2019` is the paper's recipe.",
     )
-    stations: int = Field(
-        default=20, ge=2, le=100, description="Each node stacks this many nearest working stations."
-    )
-    min_stations: int = Field(
-        default=3, ge=2, le=100, description="An event must show at this many stations."
-    )
+    stations: int = Field(default=20, ge=2, le=100, description="Each node stacks this many nearest working stations.")
+    min_stations: int = Field(default=3, ge=2, le=100, description="An event must show at this many stations.")
     short_window_s: Positive | None = Field(
         default=None,
         le=60,
@@ -207,9 +198,7 @@ class TemplatesTable(Table):
         le=600,
         description="The window on each channel. By default eight periods of the band's low corner.",
     )
-    stations: int = Field(
-        default=20, ge=1, le=100, description="A template keeps this many stations, nearest first."
-    )
+    stations: int = Field(default=20, ge=1, le=100, description="A template keeps this many stations, nearest first.")
     min_snr: Number = Field(
         default=1.5,
         ge=0,
@@ -226,9 +215,7 @@ class MatchingTable(Table):
         default=None,
         description="By default 8 for `rms` and 12 for `mad`. For `fixed`, a correlation coefficient.",
     )
-    exhaustive: bool = Field(
-        default=False, description="Compute every correlation exactly, to check the screen. Slow."
-    )
+    exhaustive: bool = Field(default=False, description="Compute every correlation exactly, to check the screen. Slow.")
 
     @model_validator(mode="after")
     def _fixed_has_level(self) -> Self:
@@ -250,8 +237,14 @@ class SeedLinkTable(Table):
         le=1800,
         description="How far a channel may lag before detection goes on without it.",
     )
-    timeout_s: Positive = Field(
-        default=120.0, description="Reconnect when a server has sent no data for this long."
+    timeout_s: Positive = Field(default=120.0, description="Reconnect when a server has sent no data for this long.")
+
+
+class SpoolTable(Table):
+    """The SDS archive in which `run` keeps what it receives, in `spool` in the project's directory."""
+
+    retention_days: int = Field(
+        default=7, ge=1, description="Older days are deleted, once searched. Later data than this is refused."
     )
 
 
@@ -268,7 +261,7 @@ class HttpTable(Table):
 
 
 class Config(Table):
-    project: ProjectTable = Field(default_factory=dict)  # type: ignore[arg-type]
+    project: ProjectTable = Field(default_factory=dict)  # type: ignore[assignment]
     network: NetworkTable
     archive: ArchiveTable | None = None
     velocity: VelocityTable | None = None
@@ -279,6 +272,7 @@ class Config(Table):
     templates: TemplatesTable = TemplatesTable()
     matching: MatchingTable = MatchingTable()
     seedlink: SeedLinkTable | None = None
+    spool: SpoolTable = SpoolTable()
     kafka: KafkaTable | None = None
     http: HttpTable | None = None
 

@@ -42,15 +42,11 @@ def network(count: int, radius_km: float) -> list[Site]:
     for i in range(count):
         distance_km, angle = radius_km * math.sqrt((i + 0.5) / count), i * math.pi * (3 - math.sqrt(5))
         spot = place(distance_km * math.sin(angle), distance_km * math.cos(angle), -0.3 * (i % 4))
-        sites.append(
-            Site(f"XX.S{i + 1:02}", round(spot.latitude, 5), round(spot.longitude, 5), spot.depth_km)
-        )
+        sites.append(Site(f"XX.S{i + 1:02}", round(spot.latitude, 5), round(spot.longitude, 5), spot.depth_km))
     return sites
 
 
-def ground_motion(
-    quakes: Sequence[Quake], site: Site, component: str, start_ns: int, times_s: Floats
-) -> Floats:
+def ground_motion(quakes: Sequence[Quake], site: Site, component: str, start_ns: int, times_s: Floats) -> Floats:
     """Without noise, at any increasing times after `start_ns`: the waveforms are sums of tones."""
     motion = np.zeros(times_s.size)
     for quake in quakes:
@@ -61,9 +57,7 @@ def ground_motion(
             arrival_s = (quake.time_ns - start_ns) / SECOND_NS + distance_km / speed_km_s
             inside = slice(*np.searchsorted(times_s, [arrival_s, arrival_s + _PULSE_S]))
             since_s = times_s[inside] - arrival_s
-            tones = np.sin(
-                2 * np.pi * (since_s[:, None] * rng.uniform(*_BAND_HZ, _TONES) + rng.random(_TONES))
-            )
+            tones = np.sin(2 * np.pi * (since_s[:, None] * rng.uniform(*_BAND_HZ, _TONES) + rng.random(_TONES)))
             envelope = (1 - np.exp(-since_s / 0.03)) * np.exp(-since_s / _CODA_S)
             amplitude = quake.size * gain * _REFERENCE_KM / distance_km
             motion[inside] += amplitude * envelope * tones.sum(axis=1) * math.sqrt(2 / _TONES)
@@ -84,18 +78,14 @@ def record(
     records = []
     for site in sites:
         for component in "ZNE":
-            motion = ground_motion(quakes, site, component, start_ns, times_s) + rng.standard_normal(
-                times_s.size
-            )
+            motion = ground_motion(quakes, site, component, start_ns, times_s) + rng.standard_normal(times_s.size)
             counts = np.rint(100 * motion).astype(np.int32)
             records.append(Record(f"{site.station}..HH{component}", start_ns, rate_hz, counts))
     return records
 
 
 def write_stations(path: Path, sites: Sequence[Site]) -> None:
-    rows = [
-        f"{s.station.replace('.', ',')},{s.latitude},{s.longitude},{-1000 * s.depth_km:.0f}\n" for s in sites
-    ]
+    rows = [f"{s.station.replace('.', ',')},{s.latitude},{s.longitude},{-1000 * s.depth_km:.0f}\n" for s in sites]
     path.write_text("network,station,latitude,longitude,elevation_m\n" + "".join(rows))
 
 

@@ -14,7 +14,6 @@ from quakesift.detection.geometry import MODEL_ERROR
 from quakesift.detection.results import Detection
 from quakesift.timebase import SECOND_NS, seconds_to_ns
 
-
 # Waveforms this alike come from within a fraction of a wavelength, closer than a beam can locate.
 SAME_SOURCE_CC = 0.7
 _SHARED = 0.5
@@ -45,9 +44,7 @@ class Associator:
         made: list[tuple[int, int, int]] = []  # time, rank and index of each leader
         for rank, index in enumerate(sorted(leader_of, key=lambda index: trust(detections[index]))):
             time_ns = detections[index].time_ns
-            near = made[
-                bisect.bisect(made, (time_ns - reach_ns,)) : bisect.bisect(made, (time_ns + reach_ns + 1,))
-            ]
+            near = made[bisect.bisect(made, (time_ns - reach_ns,)) : bisect.bisect(made, (time_ns + reach_ns + 1,))]
             shares = [(self._shared(detections[index], detections[other]), -r, other) for _, r, other in near]
             if index not in settled and shares and max(shares)[0] >= _SHARED:
                 leader_of[index] = max(shares)[2]

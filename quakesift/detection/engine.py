@@ -7,9 +7,9 @@ from typing import Protocol
 from quakesift.detection.coverage import measure_coverage
 from quakesift.detection.matcher import Matcher
 from quakesift.detection.noise import NoiseWindows
-from quakesift.detection.results import Coverage, Detection, Method
+from quakesift.detection.results import METHODS, Coverage, Detection, Method
 from quakesift.templates.template import Template
-from quakesift.timebase import Span
+from quakesift.timebase import Span, union
 from quakesift.waveforms.feed import Feed
 
 
@@ -36,6 +36,15 @@ class Findings:
     detections: list[Detection]
     coverage: list[Coverage]
 
+    @classmethod
+    def uncovered(cls, span_ns: Span, methods: tuple[Method, ...] = METHODS) -> "Findings":
+        return cls(span_ns, methods, [], [Coverage(span_ns, 0, 0)])
+
+    def within(self, span_ns: Span) -> "Findings":
+        detections = [detection for detection in self.detections if detection.peak_ns in span_ns]
+        coverage = [part for whole in self.coverage for part in whole.within(span_ns)]
+        return Findings(span_ns, self.methods, detections, coverage)
+
 
 class Engine:
     """Findings over a span depend on the records, the configuration and the templates alone.
@@ -49,9 +58,7 @@ class Engine:
         self._noise, self._beam, self._matcher = noise, beam, matcher
         self._calibrated: tuple[int, Span] | None = None  # the bin, and its noise window
 
-    def detect(
-        self, span: Span, templates: Sequence[Template], methods: tuple[Method, ...] = ("beam", "match")
-    ) -> Findings:
+    def detect(self, span: Span, templates: Sequence[Template], methods: tuple[Method, ...] = METHODS) -> Findings:
         detections: list[Detection] = []
         coverage: list[Coverage] = []
         for piece in span.pieces(self.bin):
@@ -69,9 +76,7 @@ class Engine:
         frames = span.aligned(self.timebase.frame)
         matching = self._matcher.needs(frames, templates)
         beam = frames.widened(self._beam.look_back, self._beam.look_ahead) if self._beam else frames
-        return Span(min(matching.start, beam.start), max(matching.stop, beam.stop)).aligned(
-            self.timebase.frame
-        )
+        return Span(min(matching.start, beam.start), max(matching.stop, beam.stop)).aligned(self.timebase.frame)
 
     def look_ahead(self, templates: Sequence[Template]) -> int:
         """How far past a frame's end the records must reach for its findings to be final."""
@@ -85,12 +90,25 @@ class Engine:
     def settled(self, start: int, complete_until: int, templates: Sequence[Template]) -> Span:
         """The span from `start`, within its bin, that no record after `complete_until` can affect."""
         frame = self.timebase.frame
-        stop = min(
-            (complete_until - self.look_ahead(templates)) // frame * frame, (start // self.bin + 1) * self.bin
-        )
+        stop = min((complete_until - self.look_ahead(templates)) // frame * frame, (start // self.bin + 1) * self.bin)
         if stop <= start or self._noise.window(start, complete_until - self.feed.look_ahead) is None:
             return Span(start, start)
         return Span(start, stop)
+
+    def affected_by(self, changed: Span, templates: Sequence[Template]) -> list[Span]:
+        """The spans whose findings depend on the records in a span, directly or through a threshold."""
+        reads = self.needs(Span(0, 0), templates)
+        conditioned = changed.widened(self.feed.look_ahead, self.feed.look_back)
+        bins = conditioned.aligned(self.bin)
+        spans = [
+            conditioned.widened(reads.stop, -reads.start),
+            Span(bins.start + self.bin, bins.stop + self.bin),
+        ]
+        for start in (bins.start - self.bin, bins.start):
+            in_reach = conditioned.start < start + self.bin + self._noise.sample
+            if in_reach and self._noise.window(start, conditioned.start) is None:  # it reaches forward
+                spans.append(Span(start, start + self.bin))
+        return union(span.aligned(self.timebase.frame) for span in spans)
 
     def forget(self, since: int) -> None:
         """Records from this sample on have come since they were last read."""

@@ -85,9 +85,7 @@ class EnvelopeBeam:
 
     def _envelope(self, samples: Floats) -> Floats:
         """The modulus of the analytic signal, less `_half` samples at each end."""
-        return np.hypot(
-            samples[self._half : -self._half], convolve(samples.astype(np.float64), self._hilbert)
-        )
+        return np.hypot(samples[self._half : -self._half], convolve(samples.astype(np.float64), self._hilbert))
 
     def _features(self, span: Span) -> Features:
         block = self._feed.read(span.widened(self._half, self._half))
@@ -98,9 +96,7 @@ class EnvelopeBeam:
                 if scales := self._scales.get(block.sensors[member]):
                     median, mad, top = scales
                     saturated = top * np.tanh((self._envelope(block.data[member]) - median) / (mad * top))
-                    values[row] = np.where(
-                        np.isnan(values[row]), saturated, values[row] + np.nan_to_num(saturated)
-                    )
+                    values[row] = np.where(np.isnan(values[row]), saturated, values[row] + np.nan_to_num(saturated))
                     channels[row] |= {block.sensors[member].channel}
         return Features(span, values, tuple(channels))
 

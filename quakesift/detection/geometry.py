@@ -17,9 +17,7 @@ MODEL_ERROR = 0.04  # the share of a travel time by which a real arrival may mis
 class Geometry:
     """The beam has one row for each site and phase: row 2 i is P at site i, and row 2 i + 1 is S."""
 
-    def __init__(
-        self, grid: Grid, sites: Sequence[Site], times_s: Floats, timebase: Timebase, nearest: int
-    ) -> None:
+    def __init__(self, grid: Grid, sites: Sequence[Site], times_s: Floats, timebase: Timebase, nearest: int) -> None:
         """`times_s` is [site, phase, node]. Each node stacks its `nearest` working sites."""
         self.grid, self.sites, self.timebase, self.nearest = grid, tuple(sites), timebase, nearest
         self.times_s = times_s.reshape(2 * len(sites), grid.size)
@@ -44,9 +42,7 @@ class Geometry:
         for phase in (0, 1):
             rows = np.array([row for row in working if row % 2 == phase], np.int32)
             if rows.size > self.nearest:
-                chosen.append(
-                    rows[np.argpartition(self.times_s[rows].T, self.nearest, axis=1)[:, : self.nearest]]
-                )
+                chosen.append(rows[np.argpartition(self.times_s[rows].T, self.nearest, axis=1)[:, : self.nearest]])
             else:
                 chosen.append(np.broadcast_to(rows, (self.grid.size, rows.size)))
         table = np.ascontiguousarray(np.hstack(chosen))

@@ -42,15 +42,11 @@ class Locator:
             Arrival(geometry.stations[row], PHASES[row % 2], round(float(delay_s), 4))
             for row, delay_s in zip(rows, delays_s, strict=True)
         )
-        errors_km = self._errors_km(
-            self.stacker.per_node(features.values, peak.working, 2 * self.slack + 1), index
-        )
+        errors_km = self._errors_km(self.stacker.per_node(features.values, peak.working, 2 * self.slack + 1), index)
         return Detection(
             timebase.time_ns(features.span.start + shift),
             timebase.time_ns(peak.sample),
-            Source(
-                Hypocentre(*geometry.grid.coordinates(index), *errors_km, geometry.grid.edge(index)), arrivals
-            ),
+            Source(Hypocentre(*geometry.grid.coordinates(index), *errors_km, geometry.grid.edge(index)), arrivals),
             peak.score,
             threshold,
             tuple(np.nan_to_num(seen).tolist()),
@@ -64,9 +60,7 @@ class Locator:
         offsets = np.mgrid[-3:4, -3:4, -3:4].reshape(3, -1)
         offsets = offsets[:, np.argsort(np.square(offsets).sum(axis=0), kind="stable")]  # a tie stays put
         trials = np.clip(index[:, None] + step * offsets, 0, np.subtract(grid.shape, 1)[:, None])
-        delays_s = interpolate(
-            self.geometry.times_s.reshape(-1, *grid.shape), [rows[:, None].astype(float), *trials]
-        )
+        delays_s = interpolate(self.geometry.times_s.reshape(-1, *grid.shape), [rows[:, None].astype(float), *trials])
         whole, fraction = np.divmod(delays_s * self.geometry.timebase.rate_hz, 1)
         windows = np.lib.stride_tricks.sliding_window_view(values, 2 * self.slack + 2, axis=1)
         picked = windows[np.arange(rows.size)[:, None], whole.astype(int)]  # [row, trial, sample]
@@ -83,7 +77,5 @@ class Locator:
         nodes = np.flatnonzero(excess > 0)
         offsets = np.array(np.unravel_index(nodes, grid.shape)) - index[:, None]
         # A node stands for its whole cell, whose own variance is a twelfth.
-        variances = (np.average(offsets**2, axis=1, weights=excess[nodes]) + 1 / 12) * np.square(
-            grid.steps_km
-        )
+        variances = (np.average(offsets**2, axis=1, weights=excess[nodes]) + 1 / 12) * np.square(grid.steps_km)
         return float(np.sqrt(variances[:2].sum())), float(np.sqrt(variances[2]))

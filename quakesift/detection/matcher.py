@@ -23,6 +23,10 @@ _DEFAULT_LEVELS = {"rms": 8.0, "mad": 12.0}
 _OTHERS_SHARE = 0.5  # of the threshold, that the stations but the best must reach together
 
 
+def threshold_level(settings: MatchingTable) -> float:
+    return settings.level or _DEFAULT_LEVELS[settings.threshold]
+
+
 class Matcher:
     def __init__(self, settings: MatchingTable, feed: Feed, workers: int) -> None:
         self._settings, self._feed, self._workers = settings, feed, workers
@@ -76,7 +80,7 @@ class Matcher:
 
     def _measure_noise(self, templates: list[Template]) -> None:
         """Set each template's threshold, on the scale of the correlation stack."""
-        level = self._settings.level or _DEFAULT_LEVELS[self._settings.threshold]
+        level = threshold_level(self._settings)
         if self._settings.threshold == "fixed":
             self._levels.update((t.key, level * math.sqrt(len(t.channels))) for t in templates)
         elif templates:
@@ -115,9 +119,7 @@ def _has_support(template: Template, coefficients: Floats, threshold: float) -> 
     return bool(others > _OTHERS_SHARE * threshold * np.count_nonzero(~np.isnan(coefficients)))
 
 
-def _detection(
-    template: Template, time_ns: int, cc: float, threshold: float, coefficients: Floats
-) -> Detection:
+def _detection(template: Template, time_ns: int, cc: float, threshold: float, coefficients: Floats) -> Detection:
     working = [template.channels[c] for c in np.flatnonzero(~np.isnan(coefficients))]
     evidence = np.bincount(template.arrival_of, np.nan_to_num(coefficients), len(template.source.arrivals))
     stations = len(set(map(station_of, working)))

@@ -33,9 +33,7 @@ class NoiseWindows:
         frame = self._feed.timebase.frame
         if start > known_until:
             return None
-        with_data = [
-            block.span for block in self._feed.frames(Span(start - self.bin, start)) if block.sensors
-        ]
+        with_data = [block.span for block in self._feed.frames(Span(start - self.bin, start)) if block.sensors]
         stop, limit = start, start + self.bin + self.sample
         while (lacking := self.sample - frame * len(with_data)) > 0 and stop < limit:
             more = Span(stop, min(stop + lacking, limit))

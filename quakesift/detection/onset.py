@@ -18,6 +18,7 @@ from quakesift.waveforms.filters import BandPass
 LOG_RATIO_LIMITS = (float(np.log(0.4)), float(np.log(50.0)))
 
 _MAX_BANDS = 3
+_S_ON_VERTICAL = 0.5  # so that a P wave taken for S never scores as high as it does as P
 
 
 class Onsets:
@@ -27,9 +28,7 @@ class Onsets:
     microseism, a hum or a larger event's coda, and would depend on the channels' gains.
     """
 
-    def __init__(
-        self, feed: Feed, geometry: Geometry, band_hz: tuple[float, float], short: int, long: int
-    ) -> None:
+    def __init__(self, feed: Feed, geometry: Geometry, band_hz: tuple[float, float], short: int, long: int) -> None:
         """The windows are `short` samples ahead and `long` behind."""
         self._feed, self._geometry, self._short, self._long = feed, geometry, short, long
         octaves = round(np.log2(band_hz[1] / band_hz[0]))
@@ -48,7 +47,7 @@ class Onsets:
         for row, members in sensors_by_row(self._geometry, block).items():
             values[row] = self._log_ratio(block.data[members].astype(np.float64), len(span))
             channels[row] = frozenset(block.sensors[member].channel for member in members)
-        np.copyto(values[1::2], values[::2], where=np.isnan(values[1::2]))
+        np.copyto(values[1::2], _S_ON_VERTICAL * values[::2], where=np.isnan(values[1::2]))
         return Features(span, values, tuple(channels))
 
     def _log_ratio(self, data: Floats, count: int) -> Floats:

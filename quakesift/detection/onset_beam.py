@@ -28,15 +28,11 @@ _PHASE_SHARE = 0.25  # of the threshold, that each phase must supply beside a st
 _MUTE_WINDOWS = 1.2  # an arrival raises the onset for this many short windows either side
 
 
-def onset_windows_s(
-    settings: BeamTable, band_hz: tuple[float, float], geometry: Geometry
-) -> tuple[float, float]:
+def onset_windows_s(settings: BeamTable, band_hz: tuple[float, float], geometry: Geometry) -> tuple[float, float]:
     """(short, long). The short one suits the band, and spans the delay errors of a cell and of the model."""
     low, high = band_hz
     for_band_s = max((low * high) ** -0.5, _TIME_BANDWIDTH / (high - low))
-    short_s = settings.short_window_s or max(
-        for_band_s, geometry.cell_s, MODEL_ERROR / 2 * geometry.typical_s
-    )
+    short_s = settings.short_window_s or max(for_band_s, geometry.cell_s, MODEL_ERROR / 2 * geometry.typical_s)
     return short_s, settings.long_window_s or 5 * short_s
 
 
@@ -77,9 +73,7 @@ class OnsetBeam:
     def detect(self, span: Span) -> list[Detection]:
         frames = span.aligned(self._timebase.frame)
         wide = frames.widened(self._margin, self._margin)
-        peaks = self._peaks(
-            self._stacker.response(wide, self._onsets), frames.widened(self._context, self._context)
-        )
+        peaks = self._peaks(self._stacker.response(wide, self._onsets), frames.widened(self._context, self._context))
         if not any(peak.sample in span for peak in peaks):
             return []
         features = self._onsets(wide.widened(0, self._geometry.reach))
@@ -101,9 +95,7 @@ class OnsetBeam:
         """
         context = part.aligned(self._timebase.frame).widened(self._context, self._context)
         rivals = [peak for peak in peaks if peak.sample in context]
-        left = features.cut(
-            context.widened(self._locator.slack, self._locator.slack + self._geometry.reach + 1)
-        )
+        left = features.cut(context.widened(self._locator.slack, self._locator.slack + self._geometry.reach + 1))
         left = replace(left, values=left.values.copy())
         strongest = rivals[0]
         while any(peak.sample in part for peak in rivals):
@@ -130,32 +122,37 @@ class OnsetBeam:
         rows, onsets = self._arrivals(peak, features)
         if peak.score <= self._threshold_for(peak, features):
             reason = "it is too weak for so few working stations"
-        elif not self._enough_stations(rows, onsets):
+        elif self._clear_stations(rows, onsets) < self._settings.min_stations:
             reason = "too few stations show it"
-        elif self._best_simultaneous(peak, features) >= onsets.sum():
+        elif self._is_simultaneous(peak, features):
             reason = "it reaches all stations at once, as a glitch does"
         else:
             return True
         log.debug("beam peak at %s dropped: %s", iso(self._timebase.time_ns(peak.sample)), reason)
         return False
 
-    def _enough_stations(self, rows: Ints, onsets: Floats) -> bool:
-        stations = {self._geometry.stations[row] for row in rows[onsets > _CLEAR_ONSET]}
-        return len(stations) >= self._settings.min_stations
+    def _clear_stations(self, rows: Ints, onsets: Floats) -> int:
+        return len({self._geometry.stations[row] for row in rows[onsets > _CLEAR_ONSET]})
 
-    def _best_simultaneous(self, peak: Peak, features: Features) -> float:
-        """The largest sum of the peak's rows with no moveout, while its waves cross the network."""
+    def _is_simultaneous(self, peak: Peak, features: Features) -> bool:
+        """Whether one moment with no moveout explains the peak better, leaving next to nothing over.
+
+        Under a compact network P does arrive everywhere at once, but then S is left over.
+        """
         steering = self._geometry.steering(peak.working)
-        delays = steering.delays[peak.node].tolist()
-        crossing = features.cut(Span(peak.sample + min(delays), peak.sample + max(delays) + 1))
-        return float(np.nansum(crossing.values[steering.rows[peak.node]], axis=0).max())
+        rows, delays = steering.rows[peak.node], steering.delays[peak.node]
+        crossing = features.cut(Span(peak.sample, peak.sample + int(delays.max()) + 1)).values[rows]
+        onsets, at_once = crossing[np.arange(rows.size), delays], np.nansum(crossing, axis=0)
+        elsewhen = np.abs(delays - np.argmax(at_once)) > 2 * self._short
+        left_over = self._clear_stations(rows[elsewhen], onsets[elsewhen])
+        return bool(at_once.max() >= np.nansum(onsets) and left_over < 2)
 
     def _stands_alone(self, rows: Ints, onsets: Floats, threshold: float) -> bool:
         """Beside a stronger event a peak needs both phases: one alone may be that event's other phase."""
         needed = threshold * np.sqrt(rows.size)
         by_phase = np.bincount(rows % 2, onsets, minlength=2)
         is_strong = by_phase.sum() > needed and by_phase.min() > _PHASE_SHARE * needed
-        return bool(is_strong) and self._enough_stations(rows, onsets)
+        return bool(is_strong) and self._clear_stations(rows, onsets) >= self._settings.min_stations
 
     def _mute(self, peak: Peak, features: Features) -> None:
         """Remove the peak's P and S from both rows of every site: each shows on all components."""

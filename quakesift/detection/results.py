@@ -8,6 +8,7 @@ from quakesift.earth.places import Phase
 from quakesift.timebase import Span
 
 Method = Literal["beam", "match"]
+METHODS: tuple[Method, ...] = ("beam", "match")
 
 
 @dataclass(frozen=True)
@@ -67,3 +68,7 @@ class Coverage:
     span_ns: Span
     stations: int
     channels: int
+
+    def within(self, span_ns: Span) -> list["Coverage"]:
+        """The part inside a span, if there is one."""
+        return [Coverage(part, self.stations, self.channels)] if (part := self.span_ns & span_ns) else []

@@ -22,9 +22,7 @@ class Features:
     channels: tuple[frozenset[str], ...]  # behind each row
 
     def cut(self, span: Span) -> "Features":
-        return Features(
-            span, self.values[:, span.start - self.span.start : span.stop - self.span.start], self.channels
-        )
+        return Features(span, self.values[:, span.start - self.span.start : span.stop - self.span.start], self.channels)
 
 
 @dataclass(frozen=True)
@@ -91,9 +89,7 @@ class Stacker:
     def working_rows(self, values: Floats) -> tuple[int, ...]:
         """The rows with any data; none if that is too few stations."""
         rows = np.flatnonzero(~np.isnan(values).all(axis=1)).tolist()
-        return (
-            tuple(rows) if len({self._geometry.stations[row] for row in rows}) >= self._min_stations else ()
-        )
+        return tuple(rows) if len({self._geometry.stations[row] for row in rows}) >= self._min_stations else ()
 
     def per_sample(self, values: Floats, working: tuple[int, ...], count: int) -> tuple[Floats, Ints]:
         if not working:
@@ -121,11 +117,7 @@ class Stacker:
 
     def _encode(self, values: Floats) -> Array:
         present = np.nan_to_num(values)
-        return (
-            present.astype(np.float32)
-            if self._scale is None
-            else np.rint(present * self._scale).astype(np.int16)
-        )
+        return present.astype(np.float32) if self._scale is None else np.rint(present * self._scale).astype(np.int16)
 
     def _decode(self, sums: Array, steering: Steering) -> Floats:
         return np.asarray(sums / ((self._scale or 1) * np.sqrt(steering.rows.shape[1])), np.float64)

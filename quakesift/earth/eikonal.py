@@ -14,9 +14,7 @@ _MAX_ROUNDS = 20
 
 
 @kernel
-def mean_slowness(
-    slowness: Floats, source: tuple[int, int, int], steps_km: tuple[float, float, float]
-) -> Floats:
+def mean_slowness(slowness: Floats, source: tuple[int, int, int], steps_km: tuple[float, float, float]) -> Floats:
     """T / r at every node of slowness[x, y, z], for a source on a node."""
     nx, ny, nz = slowness.shape
     u = np.full((nx + 2, ny + 2, nz + 2), np.inf)  # with a border that no wave comes from

@@ -50,9 +50,7 @@ class Grid:
 
     @property
     def diagonal_km(self) -> float:
-        return math.hypot(
-            *(step * (count - 1) for step, count in zip(self.steps_km, self.shape, strict=True))
-        )
+        return math.hypot(*(step * (count - 1) for step, count in zip(self.steps_km, self.shape, strict=True)))
 
     def points(self) -> Points:
         """The nodes, broadcasting to `shape`."""

@@ -12,9 +12,7 @@ def interpolate(values: Floats, index: Sequence[Floats]) -> Floats:
     """Multilinear interpolation at fractional indices, one array per axis; constant beyond the edges."""
     clipped = [np.clip(at, 0, size - 1) for at, size in zip(index, values.shape, strict=True)]
     lower = [np.floor(at).astype(np.intp) for at in clipped]
-    sides = [
-        ((low, 1 - (at - low)), (low + (at > low), at - low)) for at, low in zip(clipped, lower, strict=True)
-    ]
+    sides = [((low, 1 - (at - low)), (low + (at > low), at - low)) for at, low in zip(clipped, lower, strict=True)]
     total = np.zeros(np.broadcast_shapes(*map(np.shape, index)))
     for corner in product(*sides):
         term = values[tuple(nodes for nodes, _ in corner)]

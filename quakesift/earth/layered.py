@@ -29,9 +29,7 @@ class Profile:
             share = np.arange(count) / count
             tops.append(depths_km[i] + share * (depths_km[i + 1] - depths_km[i]))
             velocities.append(upper + (share + 0.5 / count) * (lower - upper))
-        return cls(
-            np.concatenate([*tops, depths_km[-1:]]), np.concatenate([*velocities, velocities_km_s[-1:]])
-        )
+        return cls(np.concatenate([*tops, depths_km[-1:]]), np.concatenate([*velocities, velocities_km_s[-1:]]))
 
     def first_arrivals_s(self, one_km: float, other_km: float, distances_km: Floats) -> Floats:
         """Between two depths: the earliest of the direct ray and the head wave along every interface."""
@@ -66,9 +64,7 @@ def _upper_envelope(p: Floats, tau: Floats, distances_km: Floats) -> Floats:
 
 
 @kernel
-def _with_head_waves(
-    times: Floats, distances_km: Floats, paths: Floats, p: Floats, slowness: Floats
-) -> Floats:
+def _with_head_waves(times: Floats, distances_km: Floats, paths: Floats, p: Floats, slowness: Floats) -> Floats:
     for wave in range(p.size):
         tau = critical_km = 0.0
         for layer in np.flatnonzero(paths[wave]):

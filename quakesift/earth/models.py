@@ -42,9 +42,7 @@ def open_model(location: Path, vp_vs: float) -> tuple[TravelTimeModel, list[Path
     """The model, and the files it is made from."""
     if not location.is_file():
         if not (headers := nonlinloc.time_headers(location)):
-            raise InputError(
-                f"[velocity] model: there is no file, and no NonLinLoc *.time.hdr, at {location}"
-            )
+            raise InputError(f"[velocity] model: there is no file, and no NonLinLoc *.time.hdr, at {location}")
         model: TravelTimeModel = nonlinloc.TimeGrids(headers, vp_vs)
     elif location.suffix == ".hdr":
         model, headers = (
@@ -96,10 +94,7 @@ def _volume(table: Table, vp_vs: float) -> VolumeModel:
             f"{table.path} needs exactly one row for each combination of its {shape[0]} latitudes, "
             f"{shape[1]} longitudes and {shape[2]} depths; it has {len(table.lines)} rows"
         )
-    cubes = {
-        phase: speeds[np.lexsort(index[::-1])].reshape(shape)
-        for phase, speeds in _speeds(table, vp_vs).items()
-    }
+    cubes = {phase: speeds[np.lexsort(index[::-1])].reshape(shape) for phase, speeds in _speeds(table, vp_vs).items()}
 
     def velocity_km_s(phase: Phase, points: Points) -> Floats:
         coordinates = points.latitude, wrapped(points.longitude, longitudes[0]), points.depth_km

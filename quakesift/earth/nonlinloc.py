@@ -91,18 +91,14 @@ class NllGrid:
         raise InputError(f"{self.buffer} holds negative or absurd values")
 
     def index(self, *coordinates_km: Floats) -> list[Floats]:
-        return [
-            (km - o) / step for km, o, step in zip(coordinates_km, self.origin_km, self.steps_km, strict=True)
-        ]
+        return [(km - o) / step for km, o, step in zip(coordinates_km, self.origin_km, self.steps_km, strict=True)]
 
     def to_map(self, points: Points) -> tuple[Floats, Floats]:
         """The grid's own x and y, in km."""
         name, *words = self.transform
         if name != "SIMPLE" and name not in _PROJECTIONS:
             usable = ", ".join(["SIMPLE", *_PROJECTIONS])
-            raise InputError(
-                f"{self.header} has TRANSFORM {name}, which cannot be placed on the map; use {usable}"
-            )
+            raise InputError(f"{self.header} has TRANSFORM {name}, which cannot be placed on the map; use {usable}")
         key = dict(zip(words[::2], words[1::2], strict=False))
         latitude, longitude = np.broadcast_arrays(points.latitude, points.longitude)
         try:
@@ -121,9 +117,7 @@ class NllGrid:
                     | {"lat_0": lat_0, "lon_0": lon_0}
                     | {ours: float(key[theirs]) for ours, theirs in parallels.items()}
                 )
-                east, north = np.reshape(
-                    projection(longitude.tolist(), latitude.tolist()), (2, *latitude.shape)
-                )
+                east, north = points.projected(projection)
         except (KeyError, ValueError, RuntimeError) as error:
             raise InputError(f"{self.header}: cannot use its TRANSFORM line: {error}") from error
         return east * np.cos(angle) + north * np.sin(angle), north * np.cos(angle) - east * np.sin(angle)
@@ -131,9 +125,7 @@ class NllGrid:
 
 def time_headers(location: Path) -> list[Path]:
     """In a folder, or beginning with a root such as `time/layer`."""
-    folder, prefix = (
-        (location, "") if location.is_dir() else (location.parent, glob.escape(location.name) + ".")
-    )
+    folder, prefix = (location, "") if location.is_dir() else (location.parent, glob.escape(location.name) + ".")
     return sorted(folder.glob(f"{prefix}*.time.hdr"))
 
 
@@ -168,27 +160,18 @@ class TimeGrids:
         else:
             raise InputError(f"{grid.header} is a {grid.kind} grid, not TIME or TIME2D")
         index = grid.index(x, y, points.depth_km)
-        if any(
-            np.min(at) < -0.01 or np.max(at) > size - 0.99 for at, size in zip(index, grid.shape, strict=True)
-        ):
-            raise InputError(
-                f"{grid.header} does not cover the whole [grid] or every event; extend or shrink one"
-            )
+        if any(np.min(at) < -0.01 or np.max(at) > size - 0.99 for at, size in zip(index, grid.shape, strict=True)):
+            raise InputError(f"{grid.header} does not cover the whole [grid] or every event; extend or shrink one")
 
         def distance_km(*km: Floats) -> Floats:
-            source = (*source_km, grid.source_km[2])
-            return np.sqrt(sum((a - b) ** 2 for a, b in zip(km, source, strict=True)) + np.array(1e-12))
+            offsets = np.broadcast_arrays(*(a - b for a, b in zip(km, (*source_km, grid.source_km[2]), strict=True)))
+            return np.asarray(np.linalg.norm(offsets, axis=0) + 1e-6)
 
         # Time over distance is smooth near the station, where time itself is a cone.
         nodes = np.indices(grid.shape, sparse=True)
-        radii_km = distance_km(
-            *(o + n * s for o, n, s in zip(grid.origin_km, nodes, grid.steps_km, strict=True))
-        )
-        return (
-            distance_km(x, y, points.depth_km)
-            * interpolate(grid.values(), index)
-            / interpolate(radii_km, index)
-        )
+        radii_km = distance_km(*(o + n * s for o, n, s in zip(grid.origin_km, nodes, grid.steps_km, strict=True)))
+        correction = distance_km(x, y, points.depth_km) / interpolate(radii_km, index)
+        return np.asarray(correction * interpolate(grid.values(), index))
 
     def _grid(self, site: Site, phase: Phase) -> NllGrid | None:
         names = site.station.replace(".", "_"), site.station.partition(".")[2]
@@ -199,9 +182,7 @@ def _check_site(grid: NllGrid, site: Site) -> None:
     x, y = grid.to_map(Points.of(site))
     apart_km = math.hypot(x[0] - grid.source_km[0], y[0] - grid.source_km[1])
     if apart_km > max(_SITE_TOLERANCE_KM, grid.steps_km[0]):
-        raise InputError(
-            f"{grid.header} puts {site.station} {apart_km:.1f} km from where the station file does"
-        )
+        raise InputError(f"{grid.header} puts {site.station} {apart_km:.1f} km from where the station file does")
 
 
 def model_headers(header: Path) -> dict[Phase, Path]:
@@ -230,6 +211,4 @@ def read_volume(header: Path, vp_vs: float) -> VolumeModel:
         return interpolate(speeds[phase], [at - 0.5 for at in index])
 
     p = grids["P"]
-    return VolumeModel(
-        velocity_km_s, p.origin_km[2] + p.shape[2] * p.steps_km[2], "a NonLinLoc 3-D velocity grid"
-    )
+    return VolumeModel(velocity_km_s, p.origin_km[2] + p.shape[2] * p.steps_km[2], "a NonLinLoc 3-D velocity grid")

@@ -47,10 +47,12 @@ class Points:
 
     def distances_km(self, place: Place) -> Floats:
         """Along the surface."""
-        latitude, longitude = np.broadcast_arrays(self.latitude, self.longitude)
-        origin = np.full(latitude.shape, place.longitude), np.full(latitude.shape, place.latitude)
-        metres = _WGS84.inv(*(np.ravel(a).tolist() for a in (*origin, longitude, latitude)))[2]
-        return np.reshape(metres, latitude.shape) / 1000
+        return np.asarray(np.hypot(*self.projected(local_map(place.latitude, place.longitude))))
+
+    def projected(self, projection: Proj) -> tuple[Floats, Floats]:
+        longitude, latitude = np.broadcast_arrays(self.longitude, self.latitude)
+        x, y = projection(longitude.ravel().tolist(), latitude.ravel().tolist())
+        return np.reshape(x, latitude.shape), np.reshape(y, latitude.shape)
 
 
 def same_station(one: str, other: str) -> bool:

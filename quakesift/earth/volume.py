@@ -26,9 +26,7 @@ class VolumeModel:
     def times_s(self, site: Site, phase: Phase, points: Points) -> Floats:
         """Solved outwards from the site, which by reciprocity gives the times to it."""
         to_map = local_map(site.latitude, site.longitude)
-        longitude, latitude = np.broadcast_arrays(points.longitude, points.latitude)
-        east, north = (np.reshape(km, latitude.shape) for km in to_map(longitude.tolist(), latitude.tolist()))
-        offsets_km = east, north, points.depth_km - site.depth_km
+        offsets_km = *points.projected(to_map), points.depth_km - site.depth_km
         distances_km = np.sqrt(sum(offset**2 for offset in offsets_km))
 
         # Room for rays that bend round the box of the points, and that dive below it.
@@ -40,13 +38,12 @@ class VolumeModel:
         ]
         high = np.array([max(np.max(offset), 0) for offset in offsets_km]) + 0.1 * reach_km
         high[2] = max(high[2], min(self.bottom_km - site.depth_km, high[2] + 0.25 * reach_km))
-        steps_km = np.cbrt(np.prod(high - low) * _DEPTH_REFINEMENT / _CELLS) / np.array(
-            [1, 1, _DEPTH_REFINEMENT]
-        )
+        steps_km = np.cbrt(np.prod(high - low) * _DEPTH_REFINEMENT / _CELLS) / np.array([1, 1, _DEPTH_REFINEMENT])
         first, last = np.floor(low / steps_km).astype(int) - 1, np.ceil(high / steps_km).astype(int) + 1
         x, y, z = (np.arange(a, b + 1) * step for a, b, step in zip(first, last, steps_km, strict=True))
 
-        longitudes, latitudes = to_map(*np.meshgrid(x, y, indexing="ij"), inverse=True)
+        eastings, northings = np.meshgrid(x, y, indexing="ij")
+        longitudes, latitudes = to_map(eastings, northings, inverse=True)
         nodes = Points(latitudes[..., None], longitudes[..., None], z + site.depth_km)
         u = mean_slowness(1 / self.velocity_km_s(phase, nodes), tuple(-first), tuple(steps_km))
         index = [offset / step - a for offset, step, a in zip(offsets_km, steps_km, first, strict=True)]

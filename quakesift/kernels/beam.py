@@ -78,9 +78,7 @@ def _sum_tile(features: Array, rows: Ints, delays: Ints, k: int, sample: int) ->
 
 
 @kernel
-def _keep_best(
-    features: Array, rows: Ints, delays: Ints, start: int, stop: int, value: Array, node: Ints
-) -> None:
+def _keep_best(features: Array, rows: Ints, delays: Ints, start: int, stop: int, value: Array, node: Ints) -> None:
     lanes = simd.VECTOR_BYTES // features.itemsize
     sums = np.empty(lanes, features.dtype)
     for first in range(0, len(rows), _NODES_PER_PASS):

@@ -116,9 +116,7 @@ def network_response(features: ArrayLike, delays: ArrayLike) -> tuple[Floats, In
 def _numbers(name: str, values: ArrayLike, dimensions: int) -> Floats:
     array = np.asanyarray(values)
     if array.ndim != dimensions or array.dtype.kind not in "biuf":
-        raise ValueError(
-            f"{name} must be a {dimensions}-D array of real numbers, not {array.ndim}-D {array.dtype}"
-        )
+        raise ValueError(f"{name} must be a {dimensions}-D array of real numbers, not {array.ndim}-D {array.dtype}")
     floats = array.astype(np.float32 if array.dtype == np.float32 else np.float64, copy=False)
     return np.ascontiguousarray(np.ma.filled(floats, np.nan))
 

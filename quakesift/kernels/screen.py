@@ -101,9 +101,7 @@ class _Blocks:
             _interleave(fft.rfft(_delayed(pattern, self.size)), templates, first)
         rows = np.concatenate([pattern.rows for pattern in batch])
         sums = np.empty((len(batch), self.groups * _GROUP, self.tiles * _BINS), np.complex64)
-        _multiply(
-            templates.view(np.float32), rows, bounds, self.spectra.view(np.float32), sums.view(np.float32)
-        )
+        _multiply(templates.view(np.float32), rows, bounds, self.spectra.view(np.float32), sums.view(np.float32))
         return sums[:, :, : self.size // 2 + 1]
 
     def stack(self, pattern: Pattern, spectra: Array) -> Floats:
@@ -111,9 +109,7 @@ class _Blocks:
         blocks = fft.irfft(spectra[: -(-count // self.hop)], self.size)
         stack: Floats = blocks[:, : self.hop].reshape(-1)[:count]
         if self.broken.intersection(pattern.rows.tolist()):
-            gaps = [
-                self.gaps[row] - moveout for row, moveout in zip(pattern.rows, pattern.moveouts, strict=True)
-            ]
+            gaps = [self.gaps[row] - moveout for row, moveout in zip(pattern.rows, pattern.moveouts, strict=True)]
             power = np.repeat(pattern.weights**2 / (pattern.weights**2).sum(), [len(g) for g in gaps])
             _allow_for_gaps(stack, np.concatenate(gaps), power, pattern.rows.size - pattern.min_channels)
         return stack

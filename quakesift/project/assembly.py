@@ -2,13 +2,13 @@
 
 import hashlib
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from pathlib import Path
 
 from quakesift import __version__
 from quakesift.catalog.store import Provenance
-from quakesift.config.models import Config
+from quakesift.config.models import Config, SeedLinkTable
 from quakesift.detection.association import Associator
 from quakesift.detection.engine import Beam, Engine
 from quakesift.detection.envelope_beam import EnvelopeBeam
@@ -22,16 +22,16 @@ from quakesift.earth.traveltimes import grid_times_s
 from quakesift.errors import InputError
 from quakesift.kernels.threads import available_cores
 from quakesift.notices import Notices
-from quakesift.project.checks import beam_sites, usable_channels
+from quakesift.project.checks import beam_sites, known_channels, usable_channels
 from quakesift.templates.cutting import Cutter, template_length_s
 from quakesift.templates.learning import Learner
+from quakesift.templates.template import Template
 from quakesift.timebase import Span, Timebase
 from quakesift.waveforms.archive import Archive
 from quakesift.waveforms.conditioning import Conditioner
 from quakesift.waveforms.feed import Feed, RecordSource
 from quakesift.waveforms.inventory import Inventory
 from quakesift.waveforms.stationfiles import read_stations
-
 
 _RESULT_TABLES = {"network", "velocity", "grid", "signal", "noise", "beam", "templates", "matching"}
 
@@ -48,14 +48,18 @@ class Project:
         network = config.network
         self.inventory = Inventory(read_stations(network.stations), network.channels, network.exclude)
         if not self.inventory.sites:
-            raise InputError(
-                f"[network] channels and exclude leave none of the channels in {network.stations}"
-            )
+            raise InputError(f"[network] channels and exclude leave none of the channels in {network.stations}")
         self.model: TravelTimeModel | None = None
         self._model_key = ""
         if config.velocity:
             self.model, files = open_model(config.velocity.model, config.velocity.vp_vs)
             self._model_key = f"{_digest(files)} {config.velocity.vp_vs}"
+
+    @property
+    def seedlink(self) -> SeedLinkTable:
+        if not self.config.seedlink:
+            raise InputError('this command reads live waveforms: add [seedlink] with servers = ["host:18000"]')
+        return self.config.seedlink
 
     @cached_property
     def archive(self) -> Archive:
@@ -66,7 +70,8 @@ class Project:
     @cached_property
     def archive_channels(self) -> dict[str, float]:
         """Those that can be used, with their rates."""
-        return usable_channels(self.archive, self.inventory, self.config, self.notices)
+        known = known_channels(self.archive, self.inventory, self.config.network.stations, self.notices)
+        return usable_channels(known, self.config, self.notices)
 
     @cached_property
     def archive_spans_ns(self) -> list[Span]:
@@ -78,9 +83,7 @@ class Project:
         if not (self.config.grid and self.model):
             return None
         grid = Grid.spanning(**dict(self.config.grid))
-        sites = beam_sites(
-            grid, self.inventory.sites, self.model, self.config.beam.min_stations, self.notices
-        )
+        sites = beam_sites(grid, self.inventory.sites, self.model, self.config.beam.min_stations, self.notices)
         cache = self.directory / "cache" / "traveltimes"
         times_s = grid_times_s(self.model, self._model_key, grid, sites, cache, self.workers)
         return Geometry(grid, sites, times_s, self.timebase, self.config.beam.stations)
@@ -94,17 +97,13 @@ class Project:
         settings |= {"velocity": self._model_key, "quakesift": __version__}
         tolerance_s = self.template_length_s / 4
         if self.geometry:
-            tolerance_s = max(
-                tolerance_s, 3 * onset_windows_s(config.beam, config.signal.band_hz, self.geometry)[0]
-            )
+            tolerance_s = max(tolerance_s, 3 * onset_windows_s(config.beam, config.signal.band_hz, self.geometry)[0])
         return Provenance(json.dumps(settings, sort_keys=True), config.signal, Associator(tolerance_s))
 
     def feed(self, source: RecordSource) -> Feed:
-        conditioner = Conditioner(self.inventory, self.timebase, self.config.signal.band_hz, self.notices)
+        conditioner = Conditioner(self.inventory, self.config.signal, self.notices)
         # A bin, the one before it, and the margins of both.
-        return Feed(
-            source, conditioner, self.timebase.samples(2 * self.config.noise.bin_s + 1200), self.workers
-        )
+        return Feed(source, conditioner, self.timebase.samples(2 * self.config.noise.bin_s + 1200), self.workers)
 
     def engine(self, source: RecordSource) -> Engine:
         config, feed = self.config, self.feed(source)
@@ -112,9 +111,7 @@ class Project:
         if self.geometry:
             recipe = OnsetBeam if config.beam.preset == "onset" else EnvelopeBeam
             beam = recipe(config.beam, config.signal.band_hz, self.geometry, feed, self.workers)
-        return Engine(
-            feed, NoiseWindows(feed, config.noise.bin_s), beam, Matcher(config.matching, feed, self.workers)
-        )
+        return Engine(feed, NoiseWindows(feed, config.noise.bin_s), beam, Matcher(config.matching, feed, self.workers))
 
     def cutter(self, feed: Feed) -> Cutter:
         return Cutter(self.config.templates, max(8, self.timebase.samples(self.template_length_s)), feed)
@@ -123,6 +120,10 @@ class Project:
         """None if this project does not learn templates."""
         learns = self.config.templates.learn and self.config.grid
         return Learner(self.cutter(feed), self.config.beam.min_stations) if learns else None
+
+    def lead(self, library: Sequence[Template]) -> int:
+        """By how many samples an origin may precede the first record that shows its event."""
+        return max([self.geometry.reach if self.geometry else 0, *(template.extent.start for template in library)])
 
     def require_a_method(self, templates: int) -> None:
         if not (self.config.grid or templates):

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from pathlib import Path
 
 from quakesift.config.models import Config
 from quakesift.earth.grid import Grid
@@ -10,7 +11,7 @@ from quakesift.earth.places import Points, Site
 from quakesift.errors import InputError, some
 from quakesift.notices import Fault, Notices
 from quakesift.waveforms.archive import Archive
-from quakesift.waveforms.conditioning import slowest_rate_hz
+from quakesift.waveforms.conditioning import suits
 from quakesift.waveforms.inventory import Inventory
 from quakesift.waveforms.records import station_of
 
@@ -39,11 +40,11 @@ def beam_sites(
             usable.append(site)
             continue
         notices.report(Fault.NO_TRAVEL_TIMES, site.station, f"left out of the beam: {reason}")
-    require_stations({site.station for site in usable}, min_stations, "travel times")
+    _require_stations({site.station for site in usable}, min_stations, "travel times")
     return usable
 
 
-def require_stations(stations: set[str], min_stations: int, having: str) -> None:
+def _require_stations(stations: set[str], min_stations: int, having: str) -> None:
     if len(stations) < min_stations:
         raise InputError(
             f"the beam needs {min_stations} stations ([beam] min_stations), and {len(stations)} have {having}"
@@ -51,10 +52,8 @@ def require_stations(stations: set[str], min_stations: int, having: str) -> None
         )
 
 
-def usable_channels(
-    archive: Archive, inventory: Inventory, config: Config, notices: Notices
-) -> dict[str, float]:
-    """The archive's channels that are wanted, have metadata and are fast enough, with their rates."""
+def known_channels(archive: Archive, inventory: Inventory, stations: Path, notices: Notices) -> dict[str, float]:
+    """The archive's channels that are wanted and have metadata, with their rates."""
     everything = archive.rates_hz()
     wanted = {channel: rate for channel, rate in everything.items() if inventory.wants(channel)}
     if not wanted:
@@ -62,32 +61,33 @@ def usable_channels(
     known = {channel: rate for channel, rate in wanted.items() if inventory.sensors(channel)}
     if not known:
         raise InputError(
-            f"no codes match: {archive.location} has {some(wanted)}, but {config.network.stations} lists "
+            f"no codes match: {archive.location} has {some(wanted)}, but {stations} lists "
             f"{some(station.lstrip('.') for station in inventory.stations)}; make the codes agree"
         )
-    _refuse_shared_names(known, inventory, config)
-    band_hz = config.signal.band_hz
-    if max(known.values()) / 2 < band_hz[1]:
-        raise InputError(
-            f"[signal] band_hz reaches {band_hz[1]:g} Hz, but the fastest channel has {max(known.values()):g} "
-            f"samples a second, so its Nyquist frequency is {max(known.values()) / 2:g} Hz; lower the band"
-        )
+    recorded = defaultdict(set)
+    for channel in known:
+        recorded[inventory.sensors(channel)[0][1].site.station].add(station_of(channel))
+    for namesakes in recorded.values():
+        if len(namesakes) > 1:
+            raise InputError(f"{stations} cannot tell {some(namesakes)} apart; add a network column")
     for channel in sorted(wanted.keys() - known.keys()):
-        notices.report(Fault.NO_METADATA, channel, f"not used: it is not in {config.network.stations.name}")
-    recorded = {sensor.site.station for channel in known for _, sensor in inventory.sensors(channel)}
-    for station in sorted(set(inventory.stations) - recorded):
+        notices.report(Fault.NO_METADATA, channel, f"not used: it is not in {stations.name}")
+    for station in sorted(set(inventory.stations) - recorded.keys()):
         notices.report(Fault.NO_DATA, station, "in the station file, but not in the archive")
+    return known
+
+
+def usable_channels(rates_hz: dict[str, float], config: Config, notices: Notices) -> dict[str, float]:
+    """Those that are sampled fast enough."""
+    band_hz, fastest_hz = config.signal.band_hz, max(rates_hz.values())
+    if fastest_hz / 2 < band_hz[1]:
+        raise InputError(
+            f"[signal] band_hz reaches {band_hz[1]:g} Hz, but the fastest channel has {fastest_hz:g} "
+            f"samples a second, so its Nyquist frequency is {fastest_hz / 2:g} Hz; lower the band"
+        )
+    usable = {channel: rate for channel, rate in rates_hz.items() if suits(channel, rate, config.signal, notices)}
+    if not usable:
+        raise InputError("no channel's sampling rate suits [signal] rate_hz; raise it")
     if config.grid:
-        require_stations(recorded, config.beam.min_stations, "both waveforms and metadata")
-    return {channel: rate for channel, rate in known.items() if rate >= slowest_rate_hz(band_hz)}
-
-
-def _refuse_shared_names(channels: dict[str, float], inventory: Inventory, config: Config) -> None:
-    claimants = defaultdict(set)
-    for channel in channels:
-        claimants[inventory.sensors(channel)[0][1].site.station].add(station_of(channel))
-    for stations in claimants.values():
-        if len(stations) > 1:
-            raise InputError(
-                f"{config.network.stations} cannot tell {some(stations)} apart; add a network column"
-            )
+        _require_stations(set(map(station_of, usable)), config.beam.min_stations, "usable waveforms")
+    return usable

@@ -55,9 +55,7 @@ def parse_time(text: str, day_first: bool | None = None, *, clip: bool = False) 
         moment = _date(year, part, day_first).replace(hour=hour, minute=minute)
     except ValueError as error:
         raise ValueError(f"{text!r} is not a usable date: {error}") from error
-    zone_s = (3600 * int(part["zone_h"] or 0) + 60 * int(part["zone_m"] or 0)) * (
-        -1 if part["sign"] == "-" else 1
-    )
+    zone_s = (3600 * int(part["zone_h"] or 0) + 60 * int(part["zone_m"] or 0)) * (-1 if part["sign"] == "-" else 1)
     return to_ns(moment) + (second - zone_s) * SECOND_NS + int((part["fraction"] or "").ljust(9, "0")[:9])
 
 

@@ -75,9 +75,7 @@ class Table:
             try:
                 is_blank = text.lower() in _BLANK
                 times.append(
-                    blank
-                    if is_blank and blank is not None
-                    else parse_time(text, day_first, clip=blank is not None)
+                    blank if is_blank and blank is not None else parse_time(text, day_first, clip=blank is not None)
                 )
             except ValueError as error:
                 raise self.error(row, str(error)) from error
@@ -86,24 +84,18 @@ class Table:
     def _number(self, row: int, column: str, text: str) -> float:
         plain = re.sub("[ '\u2019]", "", text.lower().replace("\u2212", "-"))
         if self.decimal_mark is None and "," in plain and _GROUPED.fullmatch(plain):
-            raise self.error(
-                row, f"in {column} {text!r}, the comma could mark decimals or thousands; use 1234.5"
-            )
+            raise self.error(row, f"in {column} {text!r}, the comma could mark decimals or thousands; use 1234.5")
         mark = self.decimal_mark or ("," if "," in plain else ".")
         group = "." if mark == "," else ","
         if re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}([{group}]\d{{3}})+([{mark}]\d*)?", plain):
             plain = plain.replace(group, "")
         plain = plain.replace(",", ".")
         if not _NUMBER.fullmatch(plain) or not math.isfinite(float(plain)):
-            raise self.error(
-                row, f"{column} is {text[:40]!r}, which is not a number" if text else f"{column} is empty"
-            )
+            raise self.error(row, f"{column} is {text[:40]!r}, which is not a number" if text else f"{column} is empty")
         return float(plain)
 
 
-def read_table(
-    path: Path, aliases: Aliases, required: Sequence[Sequence[str]], text: str | None = None
-) -> Table:
+def read_table(path: Path, aliases: Aliases, required: Sequence[Sequence[str]], text: str | None = None) -> Table:
     """The columns of `aliases` that the file has. It must have one from each group of `required`."""
     lines = (read_text(path) if text is None else text).split("\n")
     first, delimiter, headers = _find_header(path, lines, aliases, required)
@@ -176,8 +168,4 @@ def _decimal_mark(columns: dict[str, list[str]], delimiter: str) -> str | None:
     }
     if len(marks) == 1:
         return marks.pop()
-    return (
-        ","
-        if delimiter == ";" and not marks and not any("." in c for v in columns.values() for c in v)
-        else None
-    )
+    return "," if delimiter == ";" and not marks and not any("." in c for v in columns.values() for c in v) else None

@@ -29,9 +29,7 @@ def cut_known_events(
     stations = {site.station for site in sites}
     for event, delays_s in zip(events, predicted, strict=True):
         delays_s = delays_s | _picked(event, stations)
-        source = Source(
-            event.hypocentre, tuple(Arrival(*key, round(s, 4)) for key, s in sorted(delays_s.items()))
-        )
+        source = Source(event.hypocentre, tuple(Arrival(*key, round(s, 4)) for key, s in sorted(delays_s.items())))
         if not delays_s:
             lacking = f"no station within {MAX_DISTANCE_KM:g} km" if model else "no [velocity] model"
             yield Refusal(event, f"no picks at these stations, and {lacking}")

@@ -37,9 +37,7 @@ class Layout:
     def pattern(self, template: Template) -> Pattern:
         rows = np.array([self.rows[channel] for channel in template.channels])
         moveouts = template.moveouts - template.extent.start
-        return Pattern(
-            unit_waveforms(template.waveforms), rows, moveouts, np.ones(rows.size), _min_channels(template)
-        )
+        return Pattern(unit_waveforms(template.waveforms), rows, moveouts, np.ones(rows.size), _min_channels(template))
 
     def origin(self, template: Template, lag: int) -> int:
         """The origin sample of a match at a lag of the template's pattern."""

@@ -50,9 +50,7 @@ class Learner:
         origin, slack = self.cutter.feed.timebase.nearest_sample(detection.time_ns), self.cutter.length // 4
         for template in neighbours:
             first = origin - slack - layout.origin(template, 0)
-            lags = Span(first, first + 2 * slack + 1) & Span(
-                0, layout.data.shape[1] - len(template.extent) + 1
-            )
+            lags = Span(first, first + 2 * slack + 1) & Span(0, layout.data.shape[1] - len(template.extent) + 1)
             if lags:
                 pattern, data = layout.pattern(template), np.ascontiguousarray(layout.data[:, lags.start :])
                 best = int(np.argmax(exact_stack(pattern, data, len(lags))))

@@ -3,7 +3,6 @@
 import bisect
 import glob
 import os
-import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -12,12 +11,11 @@ from pathlib import Path
 
 from quakesift.errors import InputError
 from quakesift.notices import Fault, Notices
-from quakesift.tables.dates import parse_time
 from quakesift.timebase import ALL_TIME, DAY_NS, Span, iso, union
-from quakesift.waveforms.index import Extent, index_file
-from quakesift.waveforms.records import BadRecordError, Header, Record, decode, scan, station_of
+from quakesift.waveforms import sds
+from quakesift.waveforms.index import Extent, decode_extents, index_file
+from quakesift.waveforms.records import Record, station_of
 
-_SDS_NAME = re.compile(r"((?:[^.]*\.){3}[^.]*)\.D\.(\d{4}\.\d{3})")
 _INDEXES_KEPT = 4096
 
 
@@ -36,21 +34,20 @@ class Archive:
         self._notices, self._cache = notices, cache
         self._extents = lru_cache(_INDEXES_KEPT)(self._index)
         paths = _list_files(location)
-        named = {path: file for path in paths if (file := _sds_file(path))}
-        loose = {path: self._index(path) for path in paths if path not in named}
+        named = {path: _File(path, name[0], (name[1],)) for path in paths if (name := sds.parse(path))}
+        loose = {path: self._extents(path) for path in paths if path not in named}
         self._misdated = self._find_misdated(loose) if not named else set()
         self._files = list(named.values())
         for path, extents in loose.items():
             if spans := union(extent.span_ns for extent in extents if extent not in self._misdated):
                 self._files.append(_File(path, None, tuple(spans)))
         if not self._files:
-            raise InputError(f"none of the {len(paths)} files at {location} holds miniSEED waveforms")
+            cause = next((f" ({notice.subject}: {notice.message})" for notice in notices.all()), "")
+            raise InputError(f"nothing at {location} holds miniSEED waveforms{cause}")
         self._by_day: dict[int, list[_File]] = defaultdict(list)
         for file in self._files:
             margin = DAY_NS if file.channel else 0  # a day's ends often lie in its neighbours' files
-            days = {
-                day.start // DAY_NS for s in file.spans_ns for day in s.widened(margin, margin).pieces(DAY_NS)
-            }
+            days = {day.start // DAY_NS for s in file.spans_ns for day in s.widened(margin, margin).pieces(DAY_NS)}
             for day in days:
                 self._by_day[day].append(file)
 
@@ -78,29 +75,15 @@ class Archive:
 
     def read(self, span_ns: Span, wanted: Callable[[str], bool]) -> Iterator[Record]:
         """The records of the wanted channels that overlap the span, in no particular order."""
-        for path, header, raw in self.read_raw(span_ns, wanted):
-            try:
-                if record := decode(raw):
-                    yield record
-            except BadRecordError as error:
-                message = f"the record at byte {header.offset} is skipped: {error}"
-                self._notices.report(Fault.BAD_RECORD, str(path), message, header.offset)
+        for path, extents in self.extents(span_ns, wanted):
+            yield from decode_extents(path, extents, span_ns, self._notices)
 
-    def read_raw(self, span_ns: Span, wanted: Callable[[str], bool]) -> Iterator[tuple[Path, Header, bytes]]:
+    def extents(self, span_ns: Span, wanted: Callable[[str], bool]) -> Iterator[tuple[Path, list[Extent]]]:
+        """The files that may have something in the span, and where their wanted channels are."""
         days = [day.start // DAY_NS for day in span_ns.pieces(DAY_NS)]
         for file in {file.path: file for day in days for file in self._by_day.get(day, ())}.values():
-            if not (wanted(file.channel) if file.channel else any(s & span_ns for s in file.spans_ns)):
-                continue
-            extents = [e for e in self._usable(file) if e.span_ns & span_ns and wanted(e.channel)]
-            channels = {extent.channel for extent in extents}
-            for part in union(Span(extent.offset, extent.offset + extent.size) for extent in extents):
-                content = _read_part(file.path, part)
-                for item in scan(content):
-                    if isinstance(item, Header) and item.channel in channels and item.span_ns & span_ns:
-                        header = Header(
-                            item.channel, item.span_ns, item.rate_hz, part.start + item.offset, item.size
-                        )
-                        yield file.path, header, content[item.offset : item.offset + item.size]
+            if wanted(file.channel) if file.channel else any(span & span_ns for span in file.spans_ns):
+                yield file.path, [extent for extent in self._usable(file) if wanted(extent.channel)]
 
     def _usable(self, file: _File) -> Iterator[Extent]:
         plausible = file.spans_ns[0].widened(DAY_NS, DAY_NS) if file.channel else ALL_TIME
@@ -123,9 +106,7 @@ class Archive:
             message = f"what starts at byte {damage.offset} is skipped: {damage.reason}"
             self._notices.report(Fault.BAD_RECORD, str(path), message, damage.offset)
         for offset in index.other_records:
-            self._notices.report(
-                Fault.NOT_WAVEFORM, str(path), "records with no waveform are skipped", offset
-            )
+            self._notices.report(Fault.NOT_WAVEFORM, str(path), "records with no waveform are skipped", offset)
         return index.extents
 
     def _find_misdated(self, files: dict[Path, tuple[Extent, ...]]) -> set[Extent]:
@@ -149,9 +130,7 @@ class Archive:
         return {extent for _, extent in misdated}
 
     def _report_misdated(self, path: Path, extent: Extent) -> None:
-        message = (
-            f"a record in {path.name} is dated {iso(extent.span_ns.start)}, far from the rest, and is skipped"
-        )
+        message = f"a record in {path.name} is dated {iso(extent.span_ns.start)}, far from the rest, and is skipped"
         self._notices.report(Fault.MISDATED, extent.channel, message, extent.span_ns.start)
 
 
@@ -174,23 +153,3 @@ def _list_files(location: Path) -> list[Path]:
     if not (files := sorted(path for path in paths if path.is_file())):
         raise InputError(f"no files at {location}; give an SDS root, a folder of miniSEED or a glob")
     return files
-
-
-def _sds_file(path: Path) -> _File | None:
-    match = _SDS_NAME.fullmatch(path.name)
-    if not match or path.parent.name != match[1].rpartition(".")[2] + ".D":
-        return None
-    try:
-        day_ns = parse_time(match[2])
-    except ValueError:
-        return None
-    return _File(path, match[1].replace(".--.", "..").upper(), (Span(day_ns, day_ns + DAY_NS),))
-
-
-def _read_part(path: Path, part: Span) -> bytes:
-    try:
-        with path.open("rb") as file:
-            file.seek(part.start)
-            return file.read(len(part))
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from error

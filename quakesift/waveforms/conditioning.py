@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from quakesift.arrays import Floats
+from quakesift.config.models import SignalTable
 from quakesift.kernels.threads import map_threads
 from quakesift.notices import Fault, Notices
 from quakesift.timebase import SECOND_NS, Span, Timebase, iso
@@ -19,35 +20,32 @@ from quakesift.waveforms.stitching import Run, stitch
 _MAX_DECIMATION = 200
 
 
-def slowest_rate_hz(band_hz: tuple[float, float]) -> float:
+def suits(channel: str, rate_hz: float, signal: SignalTable, notices: Notices) -> bool:
     """A channel is of use if its Nyquist frequency reaches the middle of the band."""
-    return band_hz[0] + band_hz[1]
+    if sum(signal.band_hz) <= rate_hz <= _MAX_DECIMATION * signal.rate_hz:
+        return True
+    key = "band_hz" if rate_hz < sum(signal.band_hz) else "rate_hz"
+    notices.report(Fault.UNSUITED_RATE, channel, f"not used: its rate of {rate_hz:g} Hz does not suit [signal] {key}")
+    return False
 
 
 class Conditioner:
     """A sample depends on the records within `look_back` samples before it and `look_ahead` after."""
 
-    def __init__(
-        self, inventory: Inventory, timebase: Timebase, band_hz: tuple[float, float], notices: Notices
-    ) -> None:
-        self.inventory, self.timebase = inventory, timebase
-        self._notices = notices
-        self._band_pass = BandPass(band_hz, timebase.rate_hz)
-        self._slowest_hz = slowest_rate_hz(band_hz)
-        self._stuck_s = 1 / band_hz[0]  # ground that stands still for the band's longest period
+    def __init__(self, inventory: Inventory, signal: SignalTable, notices: Notices) -> None:
+        self.inventory, self.timebase = inventory, Timebase(signal.rate_hz)
+        self._signal, self._notices = signal, notices
+        self._band_pass = BandPass(signal.band_hz, signal.rate_hz)
+        self._stuck_s = 1 / signal.band_hz[0]  # ground that stands still for the band's longest period
         raw_samples = RESAMPLING_REACH + faults.GLITCH_REACH + faults.MIN_STUCK
-        self.look_ahead = timebase.samples(raw_samples / self._slowest_hz + self._stuck_s)
+        self.look_ahead = self.timebase.samples(raw_samples / sum(signal.band_hz) + self._stuck_s)
         self.look_back = self.look_ahead + self._band_pass.look_back
 
     def condition(self, records: Iterable[Record], span: Span, workers: int = 1) -> Block:
         by_channel: dict[str, list[Record]] = defaultdict(list)
         for record in records:
-            if self._slowest_hz <= record.rate_hz <= _MAX_DECIMATION * self.timebase.rate_hz:
+            if suits(record.channel, record.rate_hz, self._signal, self._notices):
                 by_channel[record.channel].append(record)
-            else:
-                mend = "[signal] band_hz" if record.rate_hz < self._slowest_hz else "[signal] rate_hz"
-                message = f"not used: its rate of {record.rate_hz:g} Hz does not suit {mend}"
-                self._notices.report(Fault.LOW_RATE, record.channel, message)
         channels = map_threads(lambda item: self._channel(*item, span), by_channel.items(), workers)
         rows = {sensor: row for channel in channels for sensor, row in channel.items()}
         self._prefer_instruments(rows)
@@ -77,9 +75,7 @@ class Conditioner:
         shortest = max(faults.MIN_STUCK, round(self._stuck_s * run.rates_hz[0]))
         stuck, glitches = faults.stuck_runs(samples, shortest), faults.glitches(samples)
         for start, stop in stuck:
-            message = (
-                f"stuck at {samples[start]:g} at {iso(run.time_ns(start))}; left out until it moves again"
-            )
+            message = f"stuck at {samples[start]:g} at {iso(run.time_ns(start))}; left out until it moves again"
             self._notices.report(Fault.STUCK, channel, message)
             samples[start:stop] = np.nan
         for index in glitches[np.diff(glitches, prepend=-faults.GLITCH_REACH) > 2]:
@@ -94,9 +90,7 @@ class Conditioner:
         stamps_s = (run.starts_ns - self.timebase.time_ns(part.start)) / SECOND_NS
         record = np.maximum(np.searchsorted(stamps_s, times_s + 1e-9, "right") - 1, 0)
         positions = run.firsts[record] + (times_s - stamps_s[record]) * run.rates_hz[record]
-        decimation = float(
-            f"{run.rates_hz[0] / self.timebase.rate_hz:.2g}"
-        )  # one filter for rates a hair off
+        decimation = float(f"{run.rates_hz[0] / self.timebase.rate_hz:.2g}")  # one filter for rates a hair off
         return interpolate(run.samples, positions, interpolation_table(decimation))
 
     def _by_epoch(self, channel: str, series: Floats, span: Span) -> dict[Sensor, Floats]:
@@ -109,9 +103,7 @@ class Conditioner:
                 series[inside] = np.nan
         if (unclaimed := np.flatnonzero(~np.isnan(series))).size:
             moment = iso(self.timebase.time_ns(span.start + unclaimed[0]))
-            self._notices.report(
-                Fault.NO_METADATA, channel, f"not used: the station file has no entry for {moment}"
-            )
+            self._notices.report(Fault.NO_METADATA, channel, f"not used: the station file has no entry for {moment}")
         return rows
 
     def _prefer_instruments(self, rows: dict[Sensor, Floats]) -> None:
@@ -122,8 +114,6 @@ class Conditioner:
             for better in ahead:
                 if better.instrument != sensor.instrument:
                     rows[sensor][~np.isnan(rows[better])] = np.nan
-                    message = (
-                        f"used only where {better.instrument}? has no data; [network] channels sets the order"
-                    )
+                    message = f"used only where {better.instrument}? has no data; [network] channels sets the order"
                     self._notices.report(Fault.SPARE_INSTRUMENT, f"{sensor.instrument}?", message)
             ahead.append(sensor)

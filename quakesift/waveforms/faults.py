@@ -10,7 +10,7 @@ _GUARD = 2  # a spike may be this many samples wide
 _FLANK = 32
 _JUMP_RATIO = 20.0
 GLITCH_REACH = _GUARD + _FLANK + 2  # how far from a sample its verdict can depend
-MIN_STUCK = 32  # samples; a coarse digitiser in quiet repeats a few
+MIN_STUCK = 64  # samples; a coarse digitiser in quiet repeats a few
 
 
 @kernel

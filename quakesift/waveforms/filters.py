@@ -24,7 +24,8 @@ def interpolation_table(decimation: float) -> Floats:
     half = math.ceil(RESAMPLING_REACH * stretch)
     offsets = np.arange(1 - half, half + 1) - np.arange(_PHASES)[:, None] / _PHASES
     taps: Floats = np.sinc(offsets / stretch) * np.i0(_KAISER_BETA * np.sqrt(1 - (offsets / half) ** 2))
-    return taps / taps.sum(axis=1, keepdims=True)
+    taps /= taps.sum(axis=1, keepdims=True)
+    return taps
 
 
 @summing_kernel
@@ -52,9 +53,7 @@ class BandPass:
     leaks through the truncation.
     """
 
-    def __init__(
-        self, band_hz: tuple[float, float], rate_hz: float, order: int = 4, tail: float = 1e-4
-    ) -> None:
+    def __init__(self, band_hz: tuple[float, float], rate_hz: float, order: int = 4, tail: float = 1e-4) -> None:
         """The response is cut where it has fallen to `tail` of its peak."""
         low, high = np.tan(np.pi * np.array(band_hz) / rate_hz)  # warped for the bilinear transform
         size = 1 << math.ceil(math.log2(256 * rate_hz / min(band_hz[0], rate_hz / 2 - band_hz[1] + 1)))

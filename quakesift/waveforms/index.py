@@ -3,13 +3,14 @@
 import hashlib
 import json
 import mmap
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import astuple, dataclass
 from pathlib import Path
 
 from quakesift.cache import replace_file
-from quakesift.timebase import SECOND_NS, Span
-from quakesift.waveforms.records import Damage, Header, scan
+from quakesift.notices import Fault, Notices
+from quakesift.timebase import SECOND_NS, Span, union
+from quakesift.waveforms.records import BadRecordError, Damage, Header, Record, decode, scan
 
 _VERSION = 1
 _EXTENT_BYTES = 64 << 10
@@ -45,11 +46,42 @@ def index_file(path: Path, cache: Path | None) -> FileIndex:
     stored = cache and cache / f"{hashlib.sha256(bytes(path)).hexdigest()[:32]}.json"
     if stored and (index := _load(stored, stamp)):
         return index
-    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
-        index = _summarise(scan(content))
+    index = index_from(path, 0)
     if stored:
         replace_file(stored, json.dumps([stamp, *astuple(index)]).encode())
     return index
+
+
+def index_from(path: Path, offset: int) -> FileIndex:
+    """Of what follows an offset in a file that is not empty."""
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+        return _summarise(scan(content, offset))
+
+
+def read_extents(path: Path, extents: Sequence[Extent], span_ns: Span) -> Iterator[tuple[Header, bytes]]:
+    """The extents' records that overlap a span, with their offsets in the file."""
+    extents = [extent for extent in extents if extent.span_ns & span_ns]
+    channels = {extent.channel for extent in extents}
+    for part in union(Span(extent.offset, extent.offset + extent.size) for extent in extents):
+        with path.open("rb") as file:
+            file.seek(part.start)
+            content = file.read(len(part))
+        for item in scan(content):
+            if isinstance(item, Header) and item.channel in channels and item.span_ns & span_ns:
+                yield (
+                    item._replace(offset=part.start + item.offset),
+                    content[item.offset : item.offset + item.size],
+                )
+
+
+def decode_extents(path: Path, extents: Sequence[Extent], span_ns: Span, notices: Notices) -> Iterator[Record]:
+    for header, raw in read_extents(path, extents, span_ns):
+        try:
+            if record := decode(raw):
+                yield record
+        except BadRecordError as error:
+            message = f"the record at byte {header.offset} is skipped: {error}"
+            notices.report(Fault.BAD_RECORD, str(path), message, header.offset)
 
 
 def _load(stored: Path, stamp: list[int]) -> FileIndex | None:

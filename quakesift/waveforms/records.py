@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from mmap import mmap
+from typing import NamedTuple
 
 import numpy as np
 import pymseed
@@ -38,8 +39,7 @@ class Record:
         return self.start_ns + round(self.samples.size * SECOND_NS / self.rate_hz)
 
 
-@dataclass(frozen=True, slots=True)
-class Header:
+class Header(NamedTuple):
     channel: str
     span_ns: Span  # empty if the record holds no waveform, as with logs
     rate_hz: float
@@ -58,20 +58,37 @@ def station_of(channel: str) -> str:
     return channel.rsplit(".", 2)[0]
 
 
-def scan(content: bytes | mmap) -> Iterator[Header | Damage]:
+def scan(content: bytes | mmap, offset: int = 0) -> Iterator[Header | Damage]:
     """Every record in a file's content, and every stretch between them that is not one."""
-    offset = 0
+    previous: Header | None = None  # held back until what follows shows that it is whole
     while offset < len(content):
         try:
             for header in _headers(content, offset):
-                yield header
-                offset += header.size
+                if previous:
+                    yield previous
+                previous, offset = header, offset + header.size
         except (pymseed.PymseedError, ValueError) as error:
-            following = _RECORD_START.search(content, offset + 1)
-            stop = following.start() if following else len(content)
-            blank = _FILLER.fullmatch(content, offset, stop)
-            yield Damage(offset, "a blank block" if blank else _reason(error))
-            offset = stop
+            if previous and (stop := _next_start(content, previous.offset)) < offset and _is_record(content, stop):
+                yield Damage(previous.offset, "a record is cut short")
+            else:
+                stop = _next_start(content, offset)
+                yield from [previous] if previous else []
+                yield Damage(offset, "a blank block" if _FILLER.fullmatch(content, offset, stop) else _reason(error))
+            previous, offset = None, stop
+    if previous:
+        yield previous
+
+
+def _next_start(content: bytes | mmap, offset: int) -> int:
+    match = _RECORD_START.search(content, offset + 1)
+    return match.start() if match else len(content)
+
+
+def _is_record(content: bytes | mmap, offset: int) -> bool:
+    try:
+        return bool(next(_headers(content, offset)))
+    except (pymseed.PymseedError, ValueError):
+        return False
 
 
 def _headers(content: bytes | mmap, offset: int) -> Iterator[Header]:
@@ -95,14 +112,11 @@ def decode(raw: bytes) -> Record | None:
         records = pymseed.MS3Record.from_buffer(raw, unpack_data=True)
         record = next(records)
         # A corrupt Steim frame decodes to wrong samples, with only this message to show for it.
-        if messages := pymseed.get_error_messages():
-            if failures := [message for message in messages if "integrity" in message]:
-                raise BadRecordError(failures[0])
+        if failures := [message for message in pymseed.get_error_messages() if "integrity" in message]:
+            raise BadRecordError(failures[0])
         if not _span_ns(record):
             return None
-        return Record(
-            _channel(record.sourceid), record.starttime, record.samprate, record.np_datasamples.copy()
-        )
+        return Record(_channel(record.sourceid), record.starttime, record.samprate, record.np_datasamples.copy())
     except (pymseed.PymseedError, ValueError, StopIteration) as error:
         raise BadRecordError(_reason(error)) from error
 
@@ -139,7 +153,7 @@ def _channel(source_id: str) -> str:
     codes = [code.strip().upper() for code in pymseed.sourceid2nslc(source_id)]
     if not all(re.fullmatch(r"[A-Z0-9_-]{0,16}", code) for code in codes):
         raise ValueError(f"its channel code {source_id!a} has characters that no code may have")
-    return ".".join("" if code == "--" else code for code in codes)
+    return ".".join(code if code.strip("-_") else "" for code in codes)
 
 
 def _reason(error: Exception) -> str:

@@ -81,9 +81,7 @@ def _from_xml(path: Path, content: bytes) -> Iterator[Epoch]:
         for station in network:
             name = f"{network.code}.{station.code}".upper()
             if not station.channels:
-                yield Epoch(
-                    _site(name, station.latitude, station.longitude, station.elevation), _span(station)
-                )
+                yield Epoch(_site(name, station.latitude, station.longitude, station.elevation), _span(station))
             for channel in station:
                 # The standard gives the sensor's elevation, but most files repeat the station's.
                 buried_m = (channel.depth or 0) if channel.elevation == station.elevation else 0

@@ -24,9 +24,7 @@ class Run:
 
     def time_ns(self, index: int) -> int:
         record = np.searchsorted(self.firsts, index, "right") - 1
-        return int(self.starts_ns[record]) + round(
-            (index - self.firsts[record]) * SECOND_NS / self.rates_hz[record]
-        )
+        return int(self.starts_ns[record]) + int((index - self.firsts[record]) * SECOND_NS / self.rates_hz[record])
 
 
 def stitch(records: Iterable[Record]) -> tuple[list[Run], list[Span]]:

@@ -1,0 +1,35 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint bench
+
+demo: .venv/.product
+	$(BIN)/quakesift demo
+
+test: .venv/.tools
+	$(BIN)/pytest --numprocesses auto --dist loadgroup $(PYTEST_ARGS)
+
+lint: .venv/.tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv-peers/.peers
+	.venv-peers/bin/python benchmarks/matching.py
+	.venv-peers/bin/python benchmarks/beam.py
+
+.venv/.product: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+.venv/.tools: .venv/.product
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	touch $@
+
+# The peers are GPL and need an older ObsPy, so they live apart. EQcorrscan needs a compiler and FFTW's headers.
+.venv-peers/.peers: pyproject.toml
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/pip install --quiet obspy==1.4.2 'setuptools<80' wheel pyfftw beampower --editable .
+	.venv-peers/bin/pip install --quiet --no-build-isolation eqcorrscan==0.5.2
+	touch $@

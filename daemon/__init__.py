@@ -1,0 +1,1 @@
+"""The long-running process: start-up, supervision, signals and shutdown."""

@@ -1,0 +1,63 @@
+"""The services that turn packets into events, started and stopped together."""
+
+import asyncio
+import logging
+import sqlite3
+
+from quakesift.catalog.store import Catalogue
+from quakesift.daemon.supervisor import Supervisor
+from quakesift.errors import InputError
+from quakesift.project.assembly import Project
+from quakesift.services.buffers import Packet
+from quakesift.services.detect import Detect
+from quakesift.services.ingest import Ingest
+from quakesift.services.seedlink import AllRefusedError
+from quakesift.services.stepping import Stepper
+from quakesift.services.store import QUEUE_PACKETS, Store
+
+log = logging.getLogger(__name__)
+
+_DRAIN_S = 60.0
+
+
+class Pipeline:
+    """ingest (one per server) -> bounded queue -> store -> spool and ring buffers -> detect -> catalogue"""
+
+    def __init__(self, project: Project, catalogue: Catalogue, supervisor: Supervisor) -> None:
+        """Blocks while it computes travel times and reads back the spool."""
+        self.project, self._supervisor = project, supervisor
+        self.stepper = Stepper(project, catalogue)
+        buffers, queue = self.stepper.buffers, asyncio.Queue[Packet](QUEUE_PACKETS)
+        self.store = Store(buffers, queue)
+        self.detect = Detect(self.stepper, self.store)
+        self.ingests = {
+            f"ingest {server}": Ingest(server, project, buffers, queue) for server in project.seedlink.servers
+        }
+
+    def start(self) -> None:
+        self._supervisor.start("store", self.store.run)
+        self._supervisor.start("detect", self.detect.run)
+        for name, ingest in self.ingests.items():
+            self._supervisor.start(name, ingest.run)
+
+    async def stop(self, finish: bool) -> None:
+        """Store what has been received. With `finish`, search it too, as far as time allows."""
+        await self._supervisor.stop(*self.ingests, "store", "detect")
+        try:
+            async with asyncio.timeout(_DRAIN_S):
+                await self.store.drain()
+                if finish:
+                    await self.detect.finish()
+        except TimeoutError:
+            log.warning("stopping with data still to search; the next run takes it up")
+        except (OSError, sqlite3.OperationalError) as error:
+            log.error("stopping with data not stored (%s); the next run asks the servers for it again", error)
+
+    def require_a_feed(self) -> None:
+        """A first run that every server turns away is a mistake in the set-up, not an outage."""
+        errors = [self._supervisor.statuses[name].error for name in self.ingests]
+        if not self.stepper.checkpoint.resume and all(isinstance(error, AllRefusedError) for error in errors):
+            raise InputError(
+                f"{', '.join(self.project.seedlink.servers)} refused every station in "
+                f"{self.project.config.network.stations}; check the codes and [seedlink] servers"
+            )

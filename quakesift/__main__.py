@@ -1,0 +1,3 @@
+from quakesift.cli.app import main
+
+main()

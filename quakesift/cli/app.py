@@ -1,0 +1,155 @@
+"""Commands, flags and exit statuses."""
+
+import os
+import sqlite3
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from quakesift import __version__
+from quakesift.cli.terminal import complain, say, start_logging
+from quakesift.errors import InputError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+templates = typer.Typer(no_args_is_help=True, help="Manage the template library.", rich_markup_mode=None)
+app.add_typer(templates, name="templates")
+
+Config = Annotated[Path, Argument(metavar="CONFIG", help="The project's TOML file.")]
+Start = Annotated[str | None, Option(metavar="TIME", help="From this time (UTC, as in 2024-01-31T12:00:00).")]
+End = Annotated[str | None, Option(metavar="TIME", help="Up to, not including, this time.")]
+
+
+class Format(StrEnum):
+    CSV = "csv"
+    QUAKEML = "quakeml"
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        say(f"quakesift {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def quakesift(
+    verbose: Annotated[bool, Option("--verbose", "-v", help="Log more, such as why beam peaks are dropped.")] = False,
+    _: Annotated[bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")] = False,
+) -> None:
+    """Turn continuous seismograms into an earthquake catalogue, live or from an archive."""
+    start_logging(verbose)
+
+
+@app.command()
+def demo(
+    directory: Annotated[Path | None, Argument(help="Where to put it. [default: quakesift-demo]")] = None,
+    real: Annotated[bool, Option("--real", help="Use the BW.UH recording that comes with ObsPy.")] = False,
+) -> None:
+    """Run the whole loop on a synthetic swarm, with no network."""
+    from quakesift.cli.demo import run_demo
+
+    run_demo(directory or Path("quakesift-demo-real" if real else "quakesift-demo"), real)
+
+
+@app.command()
+def init(
+    stations: Annotated[Path, Option(help="StationXML, FDSN text or CSV.")],
+    waveforms: Annotated[Path, Option(help="An SDS root, a folder of miniSEED, or a quoted glob.")],
+    config: Annotated[Path, Argument(metavar="[CONFIG]", help="The file to write.")] = Path("quakesift.toml"),
+    model: Annotated[Path | None, Option(help="A velocity model. By default a generic one is written.")] = None,
+) -> None:
+    """Write a project, with a grid and band that suit the data."""
+    from quakesift.cli.init import write_project
+
+    write_project(config, stations, waveforms, model)
+
+
+@app.command()
+def check(config: Config) -> None:
+    """Check a project and say what will be used."""
+    from quakesift.cli.check import check_project
+
+    check_project(config)
+
+
+@app.command()
+def replay(
+    config: Config,
+    start: Start = None,
+    end: End = None,
+    workers: Annotated[int | None, Option(min=1, max=1024, help="Cores to use. By default all.")] = None,
+) -> None:
+    """Build the catalogue from the archive."""
+    from quakesift.cli.replay import run_replay
+    from quakesift.cli.times import span_ns
+
+    run_replay(config, span_ns(start, end), workers)
+
+
+@app.command()
+def run(config: Config) -> None:
+    """Detect earthquakes in live SeedLink streams, until stopped."""
+    import asyncio
+
+    from quakesift.daemon.process import run_daemon
+
+    asyncio.run(run_daemon(config))
+
+
+@app.command()
+def playback(
+    path: Annotated[Path, Argument(help="An SDS root, a folder of miniSEED, or a quoted glob.")],
+    port: Annotated[int, Option(min=0, max=65535, help="0 takes any free port.")] = 18000,
+    speed: Annotated[float, Option(help="Seconds of data per second.")] = 1.0,
+    host: Annotated[str, Option(help="The address to listen on.")] = "127.0.0.1",
+    protocol: Annotated[int, Option(min=3, max=4, help="The newest SeedLink version to offer.")] = 4,
+) -> None:
+    """Serve miniSEED over SeedLink, for drills and tests."""
+    from quakesift.cli.playback import run_playback
+
+    run_playback(path, host, port, speed, protocol)
+
+
+@templates.command("import")
+def import_templates(
+    config: Config,
+    catalogue: Annotated[Path, Argument(help="CSV, FDSN text, QuakeML, or another format that ObsPy reads.")],
+) -> None:
+    """Cut templates from the archive at known events."""
+    from quakesift.cli.templates import import_catalogue
+
+    import_catalogue(config, catalogue)
+
+
+@app.command()
+def export(
+    config: Config,
+    file_format: Annotated[Format, Option("--format", case_sensitive=False)] = Format.CSV,
+    output: Annotated[Path | None, Option("--output", "-o", help="By default standard output.")] = None,
+    start: Start = None,
+    end: End = None,
+    coverage: Annotated[bool, Option("--coverage", help="Write data coverage as CSV instead of events.")] = False,
+) -> None:
+    """Write the catalogue as CSV or QuakeML."""
+    from quakesift.cli.export import export_catalogue
+    from quakesift.cli.times import span_ns
+
+    export_catalogue(config, file_format is Format.QUAKEML, coverage, span_ns(start, end), output)
+
+
+def main() -> None:
+    """Exits with 0 when done, 2 for bad input or configuration, and 1 for anything else."""
+    try:
+        app(prog_name="quakesift")
+    except InputError as error:
+        complain(str(error))
+        sys.exit(2)
+    except BrokenPipeError:  # as in `quakesift export ... | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
+    except (OSError, sqlite3.OperationalError, MemoryError) as error:
+        complain(str(error) or "out of memory")
+        sys.exit(1)

@@ -1,0 +1,86 @@
+"""`quakesift check`."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+
+from quakesift.catalog.store import Catalogue, catalogue_path
+from quakesift.cli.terminal import count, duration, notice_rows, say, tabulate
+from quakesift.config.loading import load_config
+from quakesift.detection.matcher import threshold_level
+from quakesift.detection.onset_beam import onset_windows_s
+from quakesift.errors import InputError
+from quakesift.project.assembly import Project
+from quakesift.timebase import SECOND_NS, iso
+from quakesift.waveforms.records import station_of
+
+Rows = Iterator[tuple[str, object]]
+
+
+def check_project(path: Path) -> None:
+    project = Project(load_config(path))
+    if not (project.config.archive or project.config.seedlink):
+        raise InputError(f"{path} names no waveforms: add [archive] for `replay`, or [seedlink] for `run`")
+    templates = 0
+    if catalogue_path(project.directory).exists():
+        with Catalogue(project.directory) as catalogue:
+            templates = len(catalogue.templates(project.config.signal))
+    rows = [*_data(project), *_beam(project), *_matching(project, templates)]
+    tabulate([*rows, ("Device", f"CPU, {count(project.workers, 'thread')}"), *notice_rows(project.notices.all())])
+    if project.config.grid or templates:
+        say("The project is ready.")
+    else:
+        say("There is no [grid], so the next step is `quakesift templates import`.")
+
+
+def _data(project: Project) -> Rows:
+    config = project.config
+    yield "Stations", f"{len(project.inventory.stations)} in {config.network.stations}"
+    if config.archive:
+        spans_ns = project.archive_spans_ns
+        length = duration(sum(map(len, spans_ns)) / SECOND_NS)
+        yield "Archive", f"{length} between {iso(spans_ns[0].start)[:19]} and {iso(spans_ns[-1].stop)[:19]}"
+        yield "Channels", len(project.archive_channels)
+        yield from (("", line) for line in _instruments(project))
+    if config.seedlink:
+        yield "SeedLink", f"{', '.join(config.seedlink.servers)} (not contacted)"
+    yield (
+        "Signal",
+        "{:g} to {:g} Hz, at {:g} samples a second".format(*config.signal.band_hz, config.signal.rate_hz),
+    )
+    yield "Travel times", project.model.description if project.model else "none: imported events need picks"
+
+
+def _instruments(project: Project) -> Iterator[str]:
+    """Each station's instruments, in order of preference."""
+    stations: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
+    for channel in sorted(project.archive_channels, key=lambda channel: (project.inventory.rank(channel), channel)):
+        stations[station_of(channel)][channel[:-1]].append(channel)
+    for _, instruments in sorted(stations.items()):
+        yield ", else ".join(
+            f"{name}[{''.join(channel[-1] for channel in channels)}] {project.archive_channels[channels[0]]:g} Hz"
+            for name, channels in instruments.items()
+        )
+
+
+def _beam(project: Project) -> Rows:
+    if (geometry := project.geometry) is None:
+        return
+    settings, grid = project.config.beam, geometry.grid
+    yield "Grid", "{:,} nodes: {} north x {} east x {} down".format(grid.size, *grid.shape)
+    yield (
+        "Beam",
+        f"{settings.preset}, on the nearest {min(settings.stations, len(set(geometry.stations)))} stations",
+    )
+    yield "", f"travel times up to {geometry.reach / project.timebase.rate_hz:.3g} s"
+    if settings.preset == "onset":
+        windows_s = onset_windows_s(settings, project.config.signal.band_hz, geometry)
+        yield "", "onset windows of {:.3g} s ahead and {:.3g} s behind".format(*windows_s)
+
+
+def _matching(project: Project, templates: int) -> Rows:
+    config = project.config
+    learning = "learning more" if config.templates.learn and config.grid else "not learning"
+    yield "Templates", f"{templates:,}, {learning}; windows of {project.template_length_s:.3g} s"
+    unit = "CC" if config.matching.threshold == "fixed" else config.matching.threshold.upper()
+    yield "Matching", f"threshold {threshold_level(config.matching):g} {unit}"

@@ -1,0 +1,61 @@
+"""`quakesift demo`."""
+
+import shlex
+from pathlib import Path
+
+from quakesift.catalog.store import Catalogue, catalogue_path
+from quakesift.cli.export import export_catalogue
+from quakesift.cli.replay import run_replay
+from quakesift.cli.terminal import say, tabulate
+from quakesift.demo import swarm, unterhaching
+from quakesift.demo.figure import draw
+from quakesift.errors import InputError
+from quakesift.timebase import ALL_TIME, iso
+
+_MARKER = ".quakesift-demo"
+
+
+def run_demo(folder: Path, real: bool) -> None:
+    title = "BW.UH, Unterhaching, 27 May 2010: a real recording" if real else "SYNTHETIC swarm with planted truth"
+    _prepare(folder, title)
+    say(f"{title}. The first run also compiles the kernels.")
+    quakes = [] if real else swarm.plant()
+    if real:
+        unterhaching.write_project(folder)
+    else:
+        swarm.write_project(folder, quakes)
+
+    config = folder / "quakesift.toml"
+    project = run_replay(config, ALL_TIME, workers=None)
+    with Catalogue(project.directory) as catalogue:
+        events = list(catalogue.events())
+    verdict = None if real else swarm.judge(events, quakes)
+    if verdict:
+        say(f"Of {len(quakes)} planted synthetic events:")
+        say(f"  {len(verdict.by_beam):3} found by the beam")
+        say(f"  {len(verdict.by_matching):3} added by template matching")
+        say(f"  {len(verdict.missed):3} missed")
+        say(f"  {len(verdict.false):3} false events")
+    else:
+        say("Events:")
+        for event in events:
+            place = event.hypocentre
+            where = f"{place.latitude:.3f} N {place.longitude:.3f} E {place.depth_km:.1f} km deep"
+            say(f"  {iso(event.time_ns)[:22]}  {where}")
+
+    draw(folder / "demo.png", title, project, events, verdict)
+    export_catalogue(config, quakeml=False, coverage=False, span_ns=ALL_TIME, output=folder / "events.csv")
+    tabulate([("Picture", folder / "demo.png"), ("Next", f"quakesift check {shlex.quote(str(config))}")])
+
+
+def _prepare(folder: Path, title: str) -> None:
+    """Only a folder that the same demonstration made is written over."""
+    marker = folder / _MARKER
+    is_ours = marker.is_file() and marker.read_text() == title
+    if folder.exists() and not is_ours and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(f"{folder} exists and holds something else; name an empty or new folder")
+    folder.mkdir(parents=True, exist_ok=True)
+    marker.write_text(title)
+    catalogue = catalogue_path(folder / "run")
+    for path in catalogue.parent.glob(f"{catalogue.name}*"):
+        path.unlink()

@@ -1,0 +1,49 @@
+"""`quakesift export`."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TextIO
+
+from quakesift.catalog.export import write_coverage, write_csv, write_quakeml
+from quakesift.catalog.store import Catalogue
+from quakesift.cli.terminal import say
+from quakesift.config.loading import load_config
+from quakesift.errors import InputError
+from quakesift.timebase import Span
+
+
+def export_catalogue(config: Path, quakeml: bool, coverage: bool, span_ns: Span, output: Path | None) -> None:
+    if quakeml and coverage:
+        raise InputError("--coverage is written as CSV only; leave out --format")
+    with Catalogue.existing(load_config(config).project.directory) as catalogue, _open(output) as file:
+        if coverage:
+            write_coverage(catalogue.coverage(span_ns), file)
+        else:
+            (write_quakeml if quakeml else write_csv)(catalogue.events(span_ns), file)
+    if file is not sys.stdout:
+        say(f"Wrote {output}")
+
+
+@contextmanager
+def _open(output: Path | None) -> Iterator[TextIO]:
+    """A file is replaced only once the new one is whole."""
+    if output is None or str(output) in ("-", "/dev/stdout"):
+        yield sys.stdout
+        return
+    is_special = output.exists() and not output.is_file()
+    partial = output if is_special else output.resolve().with_name(f".{output.name}.{os.getpid()}")
+    try:
+        file = partial.open("w", encoding="utf-8", newline="")
+    except OSError as error:
+        raise InputError(f"cannot write {output}: {error.strerror}") from error
+    try:
+        with file:
+            yield file
+        if not is_special:
+            partial.replace(output.resolve())
+    finally:
+        if not is_special:
+            partial.unlink(missing_ok=True)

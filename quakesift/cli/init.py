@@ -1,0 +1,39 @@
+"""`quakesift init`."""
+
+import shlex
+from pathlib import Path
+
+from quakesift.cli.terminal import count, say
+from quakesift.config.models import NetworkTable
+from quakesift.earth.models import open_model
+from quakesift.errors import InputError
+from quakesift.notices import Notices
+from quakesift.project.checks import known_channels
+from quakesift.project.proposal import GENERIC_MODEL, project_file, propose
+from quakesift.waveforms.archive import Archive
+from quakesift.waveforms.inventory import Inventory
+from quakesift.waveforms.stationfiles import read_stations
+
+
+def write_project(config: Path, stations: Path, waveforms: Path, model: Path | None) -> None:
+    config = config if config.suffix == ".toml" else config / "quakesift.toml"
+    if config.exists():
+        raise InputError(f"{config} exists already; name another file, or remove it")
+    notices = Notices()
+    inventory = Inventory(read_stations(stations), NetworkTable(stations=stations).channels)
+    rates_hz = known_channels(Archive(waveforms, notices), inventory, stations, notices)
+    sites = sorted({sensor.site for channel in rates_hz for _, sensor in inventory.sensors(channel)})
+    proposal = propose(sites, list(rates_hz.values()))
+    if model:
+        open_model(model, vp_vs=1.73)
+
+    config.parent.mkdir(parents=True, exist_ok=True)
+    generic = config.parent / "generic_model.csv"
+    if not model and not generic.exists():
+        generic.write_text(GENERIC_MODEL)
+    text = project_file(proposal, config.parent, stations, waveforms, model or generic)
+    config.write_text(text, encoding="utf-8")
+    say(f"Wrote {config}, for {count(len({site.station for site in sites}), 'station')} with data:\n\n{text}")
+    if not model:
+        say(f"{generic} is a generic crust. Replace it with a model of your region before you trust locations.")
+    say(f"Next: quakesift check {shlex.quote(str(config))}")

@@ -1,0 +1,34 @@
+"""`quakesift playback`."""
+
+import asyncio
+import math
+import signal
+from pathlib import Path
+
+from quakesift.cli.terminal import count, duration, say
+from quakesift.errors import InputError
+from quakesift.notices import Notices
+from quakesift.replay.playback import Playback
+from quakesift.replay.tape import Tape
+from quakesift.waveforms.archive import Archive
+
+
+def run_playback(path: Path, host: str, port: int, speed: float, protocol: int) -> None:
+    if not 0 < speed < math.inf:
+        raise InputError(f"--speed must be a positive number, not {speed:g}")
+    tape = Tape(Archive(path, Notices()))
+    what = f"{count(len(tape.channels), 'channel')} in {duration(tape.due_s[-1] / speed)}"
+    asyncio.run(_serve(Playback(tape, speed, protocol == 4), host, port, what))
+
+
+async def _serve(playback: Playback, host: str, port: int, what: str) -> None:
+    stopping = asyncio.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, stopping.set)
+    try:
+        server = await asyncio.start_server(playback.serve, host, port)
+    except OSError as error:
+        raise InputError(f"cannot listen on {host}:{port}: {error.strerror}; choose another --port") from error
+    say(f"Listening on {host}:{server.sockets[0].getsockname()[1]}; will play {what} once a client asks.")
+    await stopping.wait()
+    server.close()

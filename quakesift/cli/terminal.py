@@ -1,0 +1,84 @@
+"""What the user sees: results on standard output; progress, warnings and errors on standard error."""
+
+import logging
+import sys
+import time
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, TypeVar
+
+if TYPE_CHECKING:
+    from quakesift.notices import Notice
+
+Item = TypeVar("Item")
+
+_PLAIN_PROGRESS_S = 10.0
+
+
+def say(text: str = "") -> None:
+    print(_printable(text), flush=True)
+
+
+def complain(text: str) -> None:
+    print(_printable(f"error: {text}"), file=sys.stderr)
+
+
+def tabulate(rows: Iterable[tuple[str, object]]) -> None:
+    for name, value in rows:
+        say(f"  {name:<16}{value}")
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def duration(seconds: float) -> str:
+    unit_s, unit = next((u for u in ((86_400, "days"), (3600, "h"), (60, "min")) if seconds >= 2 * u[0]), (1, "s"))
+    return f"{seconds / unit_s:.3g} {unit}"
+
+
+def notice_rows(notices: Sequence["Notice"]) -> list[tuple[str, str]]:
+    totals: Counter[str] = Counter()
+    for notice in notices:
+        totals[notice.fault] += notice.count
+    return [("" if index else "Noticed", f"{fault}: {total:,}") for index, (fault, total) in enumerate(totals.items())]
+
+
+def track(items: Sequence[Item], stage: str) -> Iterator[Item]:
+    """A progress bar on a terminal; elsewhere a line now and then."""
+    if sys.stderr.isatty():
+        from rich import progress
+        from rich.console import Console
+
+        yield from progress.track(items, f"{stage:<18}", console=Console(stderr=True)) if items else ()
+        return
+    shown = time.monotonic()
+    for done, item in enumerate(items, 1):
+        yield item
+        if done == len(items) or time.monotonic() > shown + _PLAIN_PROGRESS_S:
+            print(f"{stage}: {done} of {len(items)}", file=sys.stderr, flush=True)
+            shown = time.monotonic()
+
+
+class _Handler(logging.Handler):
+    """Looks up standard error for each line, because a progress bar replaces it while it shows."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        try:
+            print(_printable(self.format(record)), file=sys.stderr, flush=True)
+        except OSError:
+            self.handleError(record)
+
+
+def start_logging(verbose: bool) -> None:
+    formatter = logging.Formatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%SZ")
+    formatter.converter = time.gmtime
+    handler = _Handler()
+    handler.setFormatter(formatter)
+    logging.basicConfig(handlers=[handler], force=True)
+    logging.getLogger("quakesift").setLevel(logging.DEBUG if verbose else logging.INFO)
+
+
+def _printable(text: str) -> str:
+    """Names come from files and servers, and must not steer the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)

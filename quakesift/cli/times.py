@@ -1,0 +1,19 @@
+"""The --start and --end flags."""
+
+from quakesift.errors import InputError
+from quakesift.tables.dates import parse_time
+from quakesift.timebase import ALL_TIME, Span
+
+
+def span_ns(start: str | None, end: str | None) -> Span:
+    span = Span(_time_ns("--start", start, ALL_TIME.start), _time_ns("--end", end, ALL_TIME.stop))
+    if not span:
+        raise InputError(f"--end {end} is not after --start {start}")
+    return span
+
+
+def _time_ns(flag: str, text: str | None, default_ns: int) -> int:
+    try:
+        return default_ns if text is None else parse_time(text)
+    except ValueError as error:
+        raise InputError(f"{flag}: {error}") from error

@@ -1,0 +1,1 @@
+"""The daemon's services. Each has one job, and runs until it is cancelled."""

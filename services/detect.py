@@ -1,0 +1,55 @@
+"""Deciding when the engine works."""
+
+import asyncio
+import contextlib
+import time
+from dataclasses import dataclass, field
+
+from quakesift.services.stepping import Stepper
+from quakesift.services.store import Store
+from quakesift.services.threads import in_thread
+
+_PAUSE_S = 0.1  # between looks at the buffers while packets pour in
+_REVISE_EVERY_S = 20.0  # late data is gathered, so that a slow station is not searched again packet by packet
+_QUIET_S = 10.0  # with no packets for this long, what has come is searched without waiting for more
+
+
+@dataclass
+class Detect:
+    stepper: Stepper
+    store: Store
+    heartbeat: float = field(default_factory=time.monotonic)  # when the engine last got through a step
+    _planned: float = field(default_factory=time.monotonic)
+    _flushed_packets: int = -1
+
+    async def run(self) -> None:
+        while True:
+            self.store.arrived.clear()
+            if time.monotonic() > self._planned + _REVISE_EVERY_S:
+                await self._plan()
+            if await self._work():
+                continue
+            if time.monotonic() > self.store.last_arrival + _QUIET_S:
+                await self.finish()
+            await asyncio.sleep(_PAUSE_S)
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(self.store.arrived.wait(), 1.0)
+
+    async def finish(self) -> None:
+        """Bring the catalogue up to date with every record received so far."""
+        packets = self.stepper.buffers.packets
+        if packets != self._flushed_packets:
+            await self._plan()
+            while await self._work():
+                pass
+            await in_thread(self.stepper.flush)
+            self._flushed_packets = packets
+
+    async def _plan(self) -> None:
+        await in_thread(self.stepper.plan_revision)
+        self._planned = time.monotonic()
+
+    async def _work(self) -> bool:
+        stepped, revised = await in_thread(self.stepper.step), await in_thread(self.stepper.revise)
+        self.heartbeat = time.monotonic()
+        return stepped or revised

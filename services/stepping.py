@@ -1,0 +1,159 @@
+"""Driving the engine along live data, one committed step at a time."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+from quakesift.catalog.checkpoints import Checkpoint
+from quakesift.catalog.events import Event
+from quakesift.catalog.store import Catalogue
+from quakesift.detection.engine import Findings
+from quakesift.project.assembly import Project
+from quakesift.services.buffers import Buffers
+from quakesift.templates.template import Template
+from quakesift.timebase import DAY_NS, Span, iso, seconds_to_ns, to_ns, union
+
+log = logging.getLogger(__name__)
+
+
+class Stepper:
+    """Knows no clock: its caller says when. A call that fails loses nothing, and can be made again."""
+
+    def __init__(self, project: Project, catalogue: Catalogue) -> None:
+        self._project, self._catalogue, self._timebase = project, catalogue, project.timebase
+        self.checkpoint = self._saved = catalogue.checkpoint()
+        self.library = catalogue.templates(project.config.signal)
+        project.require_a_method(len(self.library))
+        self.buffers = Buffers(project, self.checkpoint)
+        self.engine = project.engine(self.buffers.rings)
+        self._learner = project.learner(self.engine.feed)
+        self.clock_ns = self.checkpoint.read_until_ns
+        if project.seedlink.start:
+            self._begin(to_ns(project.seedlink.start))
+        if self.checkpoint.searched_ns is not None:
+            self.buffers.history_start_ns = self._history_start_ns()
+        self.buffers.restore()
+
+    def step(self) -> bool:
+        """Search what has settled, up to the end of a noise bin. False if that is nothing."""
+        if (searched := self._take_progress()) is None:
+            return False
+        complete = self._timebase.sample_at(self.checkpoint.read_until_ns) - self._wait_for_cutting()
+        if span := self._empty_days(searched.stop, complete):
+            findings = Findings.uncovered(self._timebase.to_ns(span))
+        elif span := self.engine.settled(searched.stop, complete, self.library):
+            findings = self.engine.detect(span, self.library)
+        else:
+            if replace(self.checkpoint, read_until_ns=self._saved.read_until_ns) != self._saved:
+                self._commit([], self.checkpoint)
+            return False
+        checkpoint = replace(self.checkpoint, searched_ns=self._timebase.to_ns(Span(searched.start, span.stop)))
+        self._commit(self._frame_by_frame(findings), checkpoint, self._learn(findings))
+        retention_ns = self._project.config.spool.retention_days * DAY_NS
+        self.buffers.spool.delete_before(self._history_start_ns() - retention_ns)
+        return True
+
+    def plan_revision(self) -> None:
+        """Work out what the records that came late bear on, for `revise` to search again."""
+        searched = self._take_progress()
+        if searched is not None and (late := list(map(self._timebase.to_samples, self.checkpoint.late_ns))):
+            self.engine.forget(late[0].start)
+            affected = (span & searched for part in late for span in self.engine.affected_by(part, self.library))
+            redo_ns = union([*self.checkpoint.redo_ns, *map(self._timebase.to_ns, filter(None, affected))])
+            self.checkpoint = replace(self.checkpoint, late_ns=(), redo_ns=tuple(redo_ns))
+
+    def revise(self) -> bool:
+        """Search again up to a noise bin of what is planned. False if nothing is."""
+        if not self.checkpoint.redo_ns:
+            return False
+        first, *others = self.checkpoint.redo_ns
+        findings = self.engine.detect(next(self._timebase.to_samples(first).pieces(self.engine.bin)), self.library)
+        rest = filter(None, [Span(findings.span_ns.stop, first.stop), *others])
+        self._commit([findings], replace(self.checkpoint, redo_ns=tuple(rest)))
+        return True
+
+    def flush(self) -> None:
+        """Search on to the newest record, as if no more would come. Later steps replace these results."""
+        if (searched := self._take_progress()) is None:
+            return
+        try:
+            for piece in Span(searched.stop, self._timebase.sample_at(self.clock_ns)).pieces(self.engine.bin):
+                self._commit([self.engine.detect(piece, self.library)], self.checkpoint)
+        finally:
+            self.engine.forget(self._timebase.sample_at(self.checkpoint.read_until_ns))
+
+    def _begin(self, time_ns: int) -> None:
+        if self.checkpoint.searched_ns is None:
+            start_ns = self._timebase.time_ns(self._timebase.sample_at(time_ns))
+            self.checkpoint = replace(self.checkpoint, searched_ns=Span(start_ns, start_ns))
+
+    def _take_progress(self) -> Span | None:
+        """The samples searched so far; None until there is data."""
+        progress = self.buffers.take_progress()
+        self.clock_ns = progress.clock_ns
+        self.checkpoint = replace(
+            self.checkpoint,
+            read_until_ns=progress.complete_until_ns,
+            late_ns=tuple(union([*self.checkpoint.late_ns, *progress.late_ns])),
+            resume=progress.resume,
+        )
+        if progress.first_ns is not None:
+            lead_s = self._project.lead(self.library) / self._timebase.rate_hz + self._project.seedlink.max_wait_s
+            self._begin(progress.first_ns - seconds_to_ns(lead_s))
+        searched_ns = self.checkpoint.searched_ns
+        return None if searched_ns is None else self._timebase.to_samples(searched_ns)
+
+    def _history_start_ns(self) -> int:
+        assert self.checkpoint.searched_ns is not None
+        position = self._timebase.sample_at(self.checkpoint.searched_ns.stop)
+        return self._timebase.time_ns(self.engine.history_start(position, self.library))
+
+    def _wait_for_cutting(self) -> int:
+        """The samples that a new template needs beyond those that its detection does."""
+        if not self._learner:
+            return 0
+        needed = self._project.lead([]) + 3 * self._learner.cutter.length + self._timebase.frame
+        return max(0, needed + self.engine.feed.look_ahead - self.engine.look_ahead(self.library))
+
+    def _empty_days(self, position: int, complete: int) -> Span:
+        """From the position, the span that is passed over at once because nothing was received for it."""
+        since_ns = self._timebase.time_ns(position) - DAY_NS
+        starts = [self._timebase.sample_at(day.start) for day in self.buffers.spool.days_ns() if day.stop > since_ns]
+        stop = min([complete, *starts]) - self.engine.look_ahead(self.library)
+        return Span(position, stop // self.engine.bin * self.engine.bin)
+
+    def _frame_by_frame(self, findings: Findings) -> list[Findings]:
+        """So that events get the same ids and revisions however long the steps happen to be."""
+        frame, span_ns = self._timebase.frame, findings.span_ns
+        samples = (self._timebase.sample_at(detection.peak_ns) for detection in findings.detections)
+        cuts = {self._timebase.time_ns((sample // frame + 1) * frame) for sample in samples}
+        return [findings.within(Span(*pair)) for pair in pairwise(sorted({span_ns.start, *cuts, span_ns.stop}))]
+
+    def _learn(self, findings: Findings) -> list[Template]:
+        learnt: list[Template] = []
+        for detection in findings.detections:
+            if self._learner and detection.method == "beam":
+                learnt += filter(None, [self._learner.learn(detection, self.library + learnt)])
+        return learnt
+
+    def _commit(self, parts: Sequence[Findings], checkpoint: Checkpoint, learnt: Sequence[Template] = ()) -> None:
+        with self._catalogue.transaction(self._project.provenance) as transaction:
+            revisions = [event for findings in parts for event in transaction.record(findings)]
+            for template in learnt:
+                transaction.add_template(template)
+            transaction.note(self._project.notices.all())
+            transaction.save_checkpoint(checkpoint)
+        self.checkpoint = self._saved = checkpoint
+        # Read back, so that templates imported meanwhile are taken up too.
+        newest = self.library[-1].key.id if self.library else 0
+        self.library = self.library + self._catalogue.templates(self._project.config.signal, newest)
+        for event in revisions:
+            log.info("%s", _describe(event))
+
+
+def _describe(event: Event) -> str:
+    change = "retracted" if event.retracted else "new" if event.revision == 1 else f"revision {event.revision}"
+    place = event.hypocentre
+    where = f"{place.latitude:.4f} {place.longitude:.4f} {place.depth_km:.1f} km"
+    return f"event {event.event_id} ({change}): {iso(event.time_ns)} {where}, by {event.method}"

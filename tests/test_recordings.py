@@ -1,0 +1,165 @@
+"""Real earthquakes, with no starting catalogue, against other tools' results. Run with -s for the figures."""
+
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+
+from quakesift.catalog.store import Catalogue
+from quakesift.config.loading import load_config
+from quakesift.project.assembly import Project
+from quakesift.tables.dates import parse_time
+from quakesift.templates.layout import Layout
+from quakesift.timebase import Span
+
+import plain
+from processes import covered_until_ns, daemon, free_port, live_tables, playback
+from recordings import DATA, needs_data, reference, score, write_project, write_shifted
+from scenario import FIXED, Result, assert_same_events, cli, read_result, run_replay
+
+pytestmark = needs_data
+BARDARBUNGA, RUTFORD, ALPINE = "bardarbunga-2014", "rutford-2009", "alpinefault-2013-events"
+MESETAS, SANETSCH, HENGILL = "mesetas-2019", "sanetsch-2019-single-station", "hengill-2018"
+
+
+@dataclass
+class Replayed:
+    name: str
+    config: Path
+    result: Result
+
+    def score(self, tolerance_s):
+        found = score(self.result.events, reference(self.name), tolerance_s)
+        by_beam = sum(event.beam_score is not None for event in self.result.events)
+        print(f"\n{self.name}: {found}; {len(self.result.events)} events, {by_beam} by the beam")
+        return found
+
+
+def on(*names):
+    """Each recording is replayed once, in one worker, for all its tests."""
+    cases = [pytest.param(name, marks=pytest.mark.xdist_group(name)) for name in names]
+    return pytest.mark.parametrize("replayed", cases, indirect=True)
+
+
+@pytest.fixture(scope="session")
+def replays():
+    return {}
+
+
+@pytest.fixture
+def replayed(request, replays, tmp_path_factory):
+    name = request.param
+    if name not in replays:
+        config = write_project(name, tmp_path_factory.mktemp(name))
+        if name == SANETSCH:
+            assert cli("templates", "import", config, DATA / name / "template_events.csv").status == 0
+        replays[name] = Replayed(name, config, run_replay(config))
+    return replays[name]
+
+
+@on(BARDARBUNGA)
+def test_bardarbunga(replayed):
+    found = replayed.score(1.5)
+    assert found.found >= 25
+    assert found.epicentre_km <= 0.5
+    assert found.depth_km <= 1
+
+
+def test_bardarbunga_with_shifted_clocks_has_next_to_no_events(tmp_path):
+    shifted = write_shifted(BARDARBUNGA, tmp_path / "shifted")
+    events = run_replay(write_project(BARDARBUNGA, tmp_path, waveforms=shifted)).events
+    print(f"\n{BARDARBUNGA}, shifted: {len(events)} events")
+    assert len(events) <= 2
+
+
+@on(RUTFORD)
+def test_rutford(replayed):
+    found = replayed.score(0.15)
+    assert found.found >= 66
+    assert found.epicentre_km <= 0.15
+
+
+@on(ALPINE)
+def test_alpine_fault(replayed):
+    found = replayed.score(2)
+    assert len(reference(ALPINE)) == 39
+    assert found.found >= 30
+    assert found.epicentre_km <= 2
+
+
+@on(MESETAS)
+def test_mesetas(replayed):
+    events = replayed.result.events
+    assert replayed.score(15).found >= 40
+    assert len(events) > sum(event.beam_score is not None for event in events)
+    for shock_ns in map(parse_time, ["2019-12-24T19:03:52", "2019-12-24T19:19:04"]):
+        assert sum(event.time_ns in Span(shock_ns - 30 * 10**9, shock_ns + 60 * 10**9) for event in events) == 1
+
+
+@on(SANETSCH)
+def test_sanetsch(replayed):
+    assert replayed.score(0.05).found == 4
+
+
+@on(HENGILL)
+def test_hengill_has_at_least_the_ten_events_that_show_in_a_plot(replayed):
+    inside = [event for event in replayed.result.events if event.beam_score and not event.hypocentre.grid_edge]
+    print(f"\n{HENGILL}: {len(replayed.result.events)} events, {len(inside)} by the beam inside the grid")
+    assert len(inside) >= 10
+
+
+@on(BARDARBUNGA, RUTFORD, ALPINE, MESETAS, SANETSCH)
+def test_reported_correlations_equal_a_direct_calculation(replayed):
+    project = Project(load_config(replayed.config))
+    feed, templates = project.feed(project.archive), {t.key: t for t in replayed.result.templates}
+    errors = []
+    for match in filter(lambda detection: detection.template, replayed.result.detections):
+        template, origin = templates[match.template], project.timebase.sample_at(match.time_ns)
+        layout = Layout.of(feed.read(Span(origin + template.extent.start, origin + template.extent.stop)), [template])
+        data = layout.data[[layout.rows[channel] for channel in template.channels]]
+        cc = plain.correlation_at(template.waveforms, template.moveouts, [1] * len(data), data, -template.extent.start)
+        errors.append(abs(match.score - cc))
+    print(f"\n{replayed.name}: {len(errors)} matches, largest difference {max(errors):.0e}")
+    assert max(errors) < 1e-4
+
+
+@on(BARDARBUNGA, RUTFORD, ALPINE, MESETAS, SANETSCH)
+def test_the_screen_loses_none_of_the_exhaustive_modes_detections(replayed, tmp_path):
+    config = write_project(replayed.name, tmp_path, "[matching]\nexhaustive = true\n")
+    shutil.copytree(replayed.config.parent / "run", tmp_path / "run")
+    project = Project(load_config(config).model_copy(update={"grid": None}))
+    engine, library = project.engine(project.archive), replayed.result.templates
+    spans = [project.timebase.to_samples(span).widened(project.lead(library), 0) for span in project.archive_spans_ns]
+
+    exhaustive = [match for span in spans for match in engine.detect(span, library).detections]
+
+    def keys(detections):
+        return {(d.template, d.time_ns, d.score) for d in detections if d.template}
+
+    assert exhaustive
+    assert keys(exhaustive) <= keys(replayed.result.detections)
+
+
+@on(BARDARBUNGA, SANETSCH)
+@pytest.mark.parametrize("protocol", [3, 4])
+def test_with_a_fixed_library_the_daemon_gives_the_replays_events(replayed, tmp_path, protocol):
+    port = free_port()
+    config = write_project(replayed.name, tmp_path, FIXED + live_tables(port))
+    project = Project(load_config(config))
+    copy_library(replayed.result.templates, project)
+
+    with (
+        playback(tmp_path, DATA / replayed.name / "waveforms", port, 600, "--protocol", protocol),
+        daemon(config) as run,
+    ):
+        run.wait_until(lambda: covered_until_ns(config) == covered_until_ns(replayed.config))
+        run.stop()
+
+    assert_same_events(read_result(config).events, replayed.result.events)
+
+
+def copy_library(templates, project):
+    with Catalogue(project.directory) as catalogue, catalogue.transaction(project.provenance) as transaction:
+        for template in templates:
+            transaction.add_template(template)
