@@ -31,7 +31,7 @@ def test_miniseed(path):
             Archive(path, Notices())
         return
     if path.name == "microsecond_wrap.mseed":
-        with pytest.raises(InputError, match="nanosecond .* out of range"):
+        with pytest.raises(InputError, match=r"nanosecond .* out of range"):
             Archive(path, Notices())
         return
     archive = Archive(path, Notices())

@@ -11,22 +11,24 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from quakesift.detection.geometry import MODEL_ERROR
-from quakesift.detection.results import Detection
+from quakesift.detection.results import Detection, TemplateKey
+from quakesift.earth.places import epicentral_km
 from quakesift.timebase import SECOND_NS, seconds_to_ns
 
 # Waveforms this alike come from within a fraction of a wavelength, closer than a beam can locate.
 SAME_SOURCE_CC = 0.7
+_CLEAR_BEAM = 1.3  # times the threshold; a weaker peak is poorly located
 _SHARED = 0.5
 
 
 def trust(detection: Detection) -> tuple[object, ...]:
-    """Sorts close matches first, then beam peaks, then other matches; each by score."""
+    """Sorts close matches first, then clear beam peaks, then the rest by their margin over the threshold."""
     margin = round(detection.score / detection.threshold, 3)
-    if detection.template is None:
-        return 1, -margin, detection.time_ns, None
-    if detection.score >= SAME_SOURCE_CC:
-        return 0, -round(detection.score, 5), detection.time_ns, detection.template
-    return 2, -round(detection.score * detection.channels**0.5, 5), detection.time_ns, detection.template
+    if detection.template and detection.score >= SAME_SOURCE_CC:
+        rank = 0, -round(detection.score, 5)
+    else:
+        rank = 1 if not detection.template and margin >= _CLEAR_BEAM else 2, -margin
+    return *rank, detection.time_ns, detection.template or TemplateKey(0)
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,8 @@ class Associator:
     def _shared(self, detection: Detection, leader: Detection) -> float:
         """The share of the detection's evidence that the leader's arrivals, of either phase, account for."""
         offset_s = (leader.time_ns - detection.time_ns) / SECOND_NS
+        if _from_one_side(detection, leader) and abs(offset_s) <= max(a.delay_s for a in leader.source.arrivals):
+            return 1.0
         theirs: dict[str, list[float]] = {}
         for arrival in leader.source.arrivals:
             theirs.setdefault(arrival.station, []).append(offset_s + arrival.delay_s)
@@ -68,3 +72,11 @@ class Associator:
                 if any(abs(time_s - arrival.delay_s) <= tolerance_s for time_s in theirs[arrival.station]):
                     explained += weight
         return explained / max(common, total / 2, 1e-12)
+
+
+def _from_one_side(one: Detection, other: Detection) -> bool:
+    """Two beam peaks from beyond the same part of the grid's side: a distant event's P and S make such a pair."""
+    here, there = one.source.hypocentre, other.source.hypocentre
+    if one.template or other.template or not here.grid_edge == there.grid_edge == "side":
+        return False
+    return epicentral_km(here, there) <= max(here.horizontal_error_km or 0, there.horizontal_error_km or 0)

@@ -7,11 +7,12 @@ import numpy as np
 from quakesift.arrays import Floats
 from quakesift.config.models import BeamTable
 from quakesift.detection.geometry import Geometry
-from quakesift.detection.locating import Locator
+from quakesift.detection.locating import describe, place, refine
 from quakesift.detection.null import mad_threshold
 from quakesift.detection.results import Detection
-from quakesift.detection.stacking import Features, Stacker, sensors_by_row
+from quakesift.detection.stacking import Features, Peak, Stacker, sensors_by_row
 from quakesift.kernels.peaks import dominant, local_maxima
+from quakesift.kernels.windows import window_sums
 from quakesift.timebase import Span
 from quakesift.waveforms.feed import Feed
 from quakesift.waveforms.filters import convolve
@@ -31,7 +32,7 @@ class EnvelopeBeam:
         self._settings, self._geometry, self._feed = settings, geometry, feed
         self._timebase = timebase = geometry.timebase
         self._stacker = Stacker(geometry, settings.min_stations, None, workers)
-        self._locator = Locator(geometry, self._stacker, timebase.samples(1 / band_hz[0]))
+        self._slack = timebase.samples(1 / band_hz[0])  # by which refining may move an origin
         self._half = timebase.samples(2 / band_hz[0])
         lags = np.arange(-self._half, self._half + 1)
         self._hilbert = np.hamming(lags.size) * 2 * (lags % 2) / (np.pi * np.where(lags, lags, 1))
@@ -78,10 +79,15 @@ class EnvelopeBeam:
             first = max(0, centre - self._separation // 2)
             at = int(first + np.argmax(flat[first : centre + self._separation // 2]))
             if wide.start + at in span and response.peak(at).working:
-                peak = replace(response.peak(at), score=float(flat[at]))
-                features = self._features(self._locator.needs(peak))
-                detections.append(self._locator.locate(peak, features, features, self._threshold))
+                detections.append(self._locate(replace(response.peak(at), score=float(flat[at]))))
         return detections
+
+    def _locate(self, peak: Peak) -> Detection:
+        geometry, slack = self._geometry, self._slack
+        features = self._features(Span(peak.sample - slack, peak.sample + slack + geometry.reach + 2))
+        fit = refine(geometry, peak, features, slack)
+        hypocentre = place(geometry, self._stacker, peak, fit, features, slack)
+        return describe(geometry, peak, fit, hypocentre, features, self._threshold)
 
     def _envelope(self, samples: Floats) -> Floats:
         """The modulus of the analytic signal, less `_half` samples at each end."""
@@ -102,7 +108,10 @@ class EnvelopeBeam:
 
     def _flatten(self, value: Floats, span: Span) -> Floats:
         """Less the line through the minima of two-minute bins; NaN where there is no response."""
-        value = np.where(value == 0, np.nan, value)
+        reach = self._geometry.reach + 2 * self._half
+        silent = np.isnan(self._feed.read(span.widened(self._half, reach - self._half)).data).all(axis=0)
+        # Beside a gap the response sags, which would drag the line down.
+        value = np.where((value == 0) | (window_sums(silent.astype(float), reach + 1) > 0), np.nan, value)
         bins = [(b.start - span.start, b.stop - span.start) for b in span.pieces(self._step)]
         minima = [a + int(np.nanargmin(value[a:b])) for a, b in bins if not np.isnan(value[a:b]).all()]
         return value - np.interp(np.arange(value.size), minima, value[minima]) if minima else value

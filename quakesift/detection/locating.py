@@ -13,69 +13,78 @@ from quakesift.earth.places import PHASES
 from quakesift.timebase import Span
 
 _REFINEMENTS = (0.5, 0.125)  # steps in cells, each tried three either side
+_OFFSETS = np.array(sorted(np.ndindex(7, 7, 7), key=lambda o: np.square(np.subtract(o, 3)).sum())).T - 3
 _REGION = 0.75  # of the peak (Beaucé et al. 2019, appendix A)
 
 
 @dataclass(frozen=True)
-class Locator:
-    geometry: Geometry
-    stacker: Stacker
-    slack: int  # samples by which the origin time may move
+class Fit:
+    """The point and origin time near a peak that line up its features best."""
 
-    def needs(self, peak: Peak) -> Span:
-        """The span of features that `locate` reads."""
-        return Span(peak.sample - self.slack, peak.sample + self.slack + self.geometry.reach + 2)
+    index: Floats  # [3], fractional, on the grid that was searched
+    sample: int
+    rows: Ints  # that were stacked
+    delays: Floats  # [every beam row], in samples
+    total: float  # the sum of the features
 
-    def locate(self, peak: Peak, features: Features, recorded: Features, threshold: float) -> Detection:
-        """`features` is `recorded` less whatever belongs to other events."""
-        geometry, timebase = self.geometry, self.geometry.timebase
-        features = features.cut(self.needs(peak))
-        rows = geometry.steering(peak.working).rows[peak.node]
-        values = np.nan_to_num(features.values[rows])
-        index = np.array(np.unravel_index(peak.node, geometry.grid.shape), float)
-        for step in _REFINEMENTS:
-            index, shift, delays_s = self._refine(values, rows, index, step)
-        samples = shift + np.rint(delays_s * timebase.rate_hz).astype(int)
-        seen = features.values[rows, samples]
-        present = rows[~np.isnan(recorded.cut(features.span).values[rows, samples])]
-        arrivals = tuple(
-            Arrival(geometry.stations[row], PHASES[row % 2], round(float(delay_s), 4))
-            for row, delay_s in zip(rows, delays_s, strict=True)
-        )
-        errors_km = self._errors_km(self.stacker.per_node(features.values, peak.working, 2 * self.slack + 1), index)
-        return Detection(
-            timebase.time_ns(features.span.start + shift),
-            timebase.time_ns(peak.sample),
-            Source(Hypocentre(*geometry.grid.coordinates(index), *errors_km, geometry.grid.edge(index)), arrivals),
-            peak.score,
-            threshold,
-            tuple(np.nan_to_num(seen).tolist()),
-            stations=len({geometry.stations[row] for row in present}),
-            channels=len({channel for row in present for channel in features.channels[row]}),
-        )
+    def at_arrivals(self, features: Features) -> Floats:
+        """[rows]; NaN where there are no data."""
+        samples = np.rint(self.delays[self.rows]).astype(int)
+        values = features.cut(Span(self.sample, self.sample + int(samples.max()) + 1)).values
+        return np.asarray(values[self.rows, samples])
 
-    def _refine(self, values: Floats, rows: Ints, index: Floats, step: float) -> tuple[Floats, int, Floats]:
-        """The best trial point round `index`, with its origin sample and its delays."""
-        grid = self.geometry.grid
-        offsets = np.mgrid[-3:4, -3:4, -3:4].reshape(3, -1)
-        offsets = offsets[:, np.argsort(np.square(offsets).sum(axis=0), kind="stable")]  # a tie stays put
-        trials = np.clip(index[:, None] + step * offsets, 0, np.subtract(grid.shape, 1)[:, None])
-        delays_s = interpolate(self.geometry.times_s.reshape(-1, *grid.shape), [rows[:, None].astype(float), *trials])
-        whole, fraction = np.divmod(delays_s * self.geometry.timebase.rate_hz, 1)
-        windows = np.lib.stride_tricks.sliding_window_view(values, 2 * self.slack + 2, axis=1)
+
+def refine(geometry: Geometry, peak: Peak, features: Features, slack: int) -> Fit:
+    """Search ever finer lattices round the peak's node, letting its time move by `slack` samples."""
+    grid, rate_hz = geometry.grid, geometry.timebase.rate_hz
+    times_s = geometry.times_s.reshape(-1, *grid.shape)
+    rows = geometry.steering(peak.working).rows[peak.node]
+    values = features.cut(Span(peak.sample - slack, peak.sample + slack + geometry.reach + 2)).values[rows]
+    windows = np.lib.stride_tricks.sliding_window_view(np.nan_to_num(values), 2 * slack + 2, axis=1)
+    index = np.array(np.unravel_index(peak.node, grid.shape), float)
+    for step in _REFINEMENTS:
+        trials = np.clip(index[:, None] + step * _OFFSETS, 0, np.subtract(grid.shape, 1)[:, None])
+        whole, fraction = np.divmod(rate_hz * interpolate(times_s, list(trials), rows), 1)
         picked = windows[np.arange(rows.size)[:, None], whole.astype(int)]  # [row, trial, sample]
         sums = np.einsum("rts,rt->ts", picked[..., :-1], 1 - fraction) + np.einsum(
             "rts,rt->ts", picked[..., 1:], fraction
         )
-        trial, shift = np.unravel_index(np.argmax(sums.round(4)), sums.shape)
-        return trials[:, trial], int(shift), delays_s[:, trial]
+        trial, shift = np.unravel_index(np.argmax(sums.round(4)), sums.shape)  # in a tie, the nearest
+        index = trials[:, trial]
+    delays = rate_hz * interpolate(times_s, list(index[:, None]), np.arange(len(times_s)))[:, 0]
+    return Fit(index, peak.sample - slack + int(shift), rows, delays, float(sums[trial, shift]))
 
-    def _errors_km(self, response: Floats, index: Floats) -> tuple[float, float]:
-        """Horizontal and vertical RMS distances of the nodes near the peak's height, weighted by their excess."""
-        grid = self.geometry.grid
-        excess = response - (response.max() - (1 - _REGION) * abs(response.max())) + 1e-9
-        nodes = np.flatnonzero(excess > 0)
-        offsets = np.array(np.unravel_index(nodes, grid.shape)) - index[:, None]
-        # A node stands for its whole cell, whose own variance is a twelfth.
-        variances = (np.average(offsets**2, axis=1, weights=excess[nodes]) + 1 / 12) * np.square(grid.steps_km)
-        return float(np.sqrt(variances[:2].sum())), float(np.sqrt(variances[2]))
+
+def place(geometry: Geometry, stacker: Stacker, peak: Peak, fit: Fit, features: Features, slack: int) -> Hypocentre:
+    """Its errors are the RMS distances of the nodes near the peak's height, weighted by their excess."""
+    grid = geometry.grid
+    nearby = features.cut(Span(peak.sample - slack, peak.sample + slack + geometry.reach + 1))
+    response = stacker.per_node(nearby.values, peak.working, 2 * slack + 1)
+    excess = response - (response.max() - (1 - _REGION) * abs(response.max())) + 1e-9
+    nodes = np.flatnonzero(excess > 0)
+    offsets = np.array(np.unravel_index(nodes, grid.shape)) - fit.index[:, None]
+    # A node stands for its whole cell, whose own variance is a twelfth.
+    variances = (np.average(offsets**2, axis=1, weights=excess[nodes]) + 1 / 12) * np.square(grid.steps_km)
+    errors_km = np.sqrt([variances[:2].sum(), variances[2]]).tolist()
+    return Hypocentre(*grid.coordinates(fit.index), errors_km[0], errors_km[1], grid.edge(fit.index))
+
+
+def describe(
+    geometry: Geometry, peak: Peak, fit: Fit, hypocentre: Hypocentre, features: Features, threshold: float
+) -> Detection:
+    timebase, seen = geometry.timebase, fit.at_arrivals(features)
+    present = fit.rows[~np.isnan(seen)]
+    arrivals = tuple(
+        Arrival(geometry.stations[row], PHASES[row % 2], round(float(fit.delays[row]) / timebase.rate_hz, 4))
+        for row in fit.rows
+    )
+    return Detection(
+        timebase.time_ns(fit.sample),
+        timebase.time_ns(peak.sample),
+        Source(hypocentre, arrivals),
+        peak.score,
+        threshold,
+        tuple(np.nan_to_num(seen).tolist()),
+        stations=len({geometry.stations[row] for row in present}),
+        channels=len({channel for row in present for channel in features.channels[row]}),
+    )

@@ -2,17 +2,17 @@
 
 import logging
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from quakesift.arrays import Floats, Ints
 from quakesift.config.models import BeamTable
 from quakesift.detection.geometry import MODEL_ERROR, Geometry
-from quakesift.detection.locating import Locator
+from quakesift.detection.locating import Fit, describe, place, refine
 from quakesift.detection.noise import scramble
 from quakesift.detection.null import mad_threshold, tail_threshold
 from quakesift.detection.onset import LOG_RATIO_LIMITS, Onsets
+from quakesift.detection.outskirts import Outskirts
 from quakesift.detection.results import Detection
 from quakesift.detection.stacking import Features, Peak, Response, Stacker
 from quakesift.kernels.peaks import dominant, local_maxima
@@ -44,10 +44,11 @@ class OnsetBeam:
         self._short, long = map(self._timebase.samples, onset_windows_s(settings, band_hz, geometry))
         self._onsets = Onsets(feed, geometry, band_hz, self._short, long)
         self._stacker = Stacker(geometry, settings.min_stations, LOG_RATIO_LIMITS[1], workers)
-        self._locator = Locator(geometry, self._stacker, 2 * self._short)
+        self._outskirts = Outskirts(geometry, self._short, workers)
+        self._slack = 2 * self._short  # by which refining may move an origin
         # Peaks this far apart in time can be made of the same arrivals.
         self._context = self._timebase.samples(geometry.crossing_s) + long
-        self._margin = self._timebase.whole_frames(self._context + self._locator.slack + 2)
+        self._margin = self._timebase.whole_frames(self._context + self._slack + 2)
         self._threshold, self._null_rows = np.inf, 0
         self.look_back = self._margin + self._onsets.look_back
         self.look_ahead = self._margin + geometry.reach + self._short
@@ -95,16 +96,19 @@ class OnsetBeam:
         """
         context = part.aligned(self._timebase.frame).widened(self._context, self._context)
         rivals = [peak for peak in peaks if peak.sample in context]
-        left = features.cut(context.widened(self._locator.slack, self._locator.slack + self._geometry.reach + 1))
-        left = replace(left, values=left.values.copy())
-        strongest = rivals[0]
+        recorded = features.cut(context.widened(self._slack, self._slack + self._geometry.reach + 2))
+        left, strongest = recorded.cut(recorded.span), rivals[0]
         while any(peak.sample in part for peak in rivals):
             peak = rivals.pop(0)
-            threshold = self._threshold_for(peak, features)
-            if peak is strongest or self._stands_alone(*self._arrivals(peak, left), threshold):
-                if peak.sample in part:
-                    yield self._locator.locate(peak, left, features, threshold)
-                self._mute(peak, left)
+            threshold = self._threshold_for(peak, recorded)
+            if peak is not strongest and not self._stands_alone(*self._arrivals(peak, left), threshold):
+                continue
+            fit = refine(self._geometry, peak, left, self._slack)
+            fit, hypocentre = self._outskirts.better_fit(peak, fit, left) or (fit, None)
+            if peak.sample in part:
+                hypocentre = hypocentre or place(self._geometry, self._stacker, peak, fit, left, self._slack)
+                yield describe(self._geometry, peak, fit, hypocentre, recorded, threshold)
+            self._mute(fit, left)
 
     def _arrivals(self, peak: Peak, features: Features) -> tuple[Ints, Floats]:
         """The peak's rows that have data, and the onset on each."""
@@ -143,7 +147,10 @@ class OnsetBeam:
         rows, delays = steering.rows[peak.node], steering.delays[peak.node]
         crossing = features.cut(Span(peak.sample, peak.sample + int(delays.max()) + 1)).values[rows]
         onsets, at_once = crossing[np.arange(rows.size), delays], np.nansum(crossing, axis=0)
-        elsewhen = np.abs(delays - np.argmax(at_once)) > 2 * self._short
+        moment = np.argmax(at_once)
+        quiet = np.flatnonzero(at_once < at_once[moment] / 2)  # a loud glitch's moment is a long one
+        first, last = quiet[quiet < moment].max(initial=0), quiet[quiet > moment].min(initial=at_once.size)
+        elsewhen = (delays < first - self._short) | (delays > last + self._short)
         left_over = self._clear_stations(rows[elsewhen], onsets[elsewhen])
         return bool(at_once.max() >= np.nansum(onsets) and left_over < 2)
 
@@ -154,10 +161,9 @@ class OnsetBeam:
         is_strong = by_phase.sum() > needed and by_phase.min() > _PHASE_SHARE * needed
         return bool(is_strong) and self._clear_stations(rows, onsets) >= self._settings.min_stations
 
-    def _mute(self, peak: Peak, features: Features) -> None:
-        """Remove the peak's P and S from both rows of every site: each shows on all components."""
-        delays = self._geometry.times_s[:, peak.node] * self._timebase.rate_hz
-        centres = peak.sample - features.span.start + np.rint(delays).astype(int)
-        widths = np.rint(_MUTE_WINDOWS * self._short + MODEL_ERROR * delays).astype(int)
-        for row, (centre, width) in enumerate(zip(centres, widths, strict=True)):
-            features.values[row & ~1 : (row | 1) + 1, max(centre - width, 0) : centre + width + 1] = np.nan
+    def _mute(self, fit: Fit, features: Features) -> None:
+        """Remove an event's P and S from both rows of every site: each shows on all components."""
+        centres = fit.sample - features.span.start + np.rint(fit.delays).astype(int)
+        widths = np.rint(_MUTE_WINDOWS * self._short + MODEL_ERROR * fit.delays).astype(int)
+        for row, (start, stop) in enumerate(np.transpose([centres - widths, centres + widths + 1]).clip(0)):
+            features.values[row & ~1 : (row | 1) + 1, start:stop] = np.nan

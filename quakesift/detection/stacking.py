@@ -22,7 +22,12 @@ class Features:
     channels: tuple[frozenset[str], ...]  # behind each row
 
     def cut(self, span: Span) -> "Features":
-        return Features(span, self.values[:, span.start - self.span.start : span.stop - self.span.start], self.channels)
+        """A copy, NaN beyond these features' own span."""
+        values = np.full((len(self.values), len(span)), np.nan, np.float32)
+        if shared := span & self.span:
+            source = self.values[:, shared.start - self.span.start : shared.stop - self.span.start]
+            values[:, shared.start - span.start : shared.stop - span.start] = source
+        return Features(span, values, self.channels)
 
 
 @dataclass(frozen=True)

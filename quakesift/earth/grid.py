@@ -63,10 +63,16 @@ class Grid:
         latitude, longitude, depth_km = low + (high - low) * index / np.maximum(np.subtract(self.shape, 1), 1)
         return float(latitude), float(wrapped(longitude)), float(depth_km)
 
-    def edge(self, index: Floats) -> Edge:
-        """The face that a fractional index is within half a cell of."""
+    def indices(self, points: Points) -> list[Floats]:
+        """Fractional indices along each axis, which run on beyond the grid."""
+        longitude = wrapped(points.longitude, sum(self.limits[1]) / 2)
+        axes = zip((points.latitude, longitude, points.depth_km), self.limits, self.shape, strict=True)
+        return [(values - low) * (count - 1) / ((high - low) or 1) for values, (low, high), count in axes]
+
+    def edge(self, index: Floats, margin: float = 0.5) -> Edge:
+        """The face that a fractional index is beyond, or within `margin` cells of."""
         last = np.subtract(self.shape, 1)
-        low, high = (index <= 0.5) & (last > 0), (index >= last - 0.5) & (last > 0)
+        low, high = (index <= margin) & (last > 0), (index >= last - margin) & (last > 0)
         if low[:2].any() or high[:2].any():
             return "side"
         return "bottom" if high[2] else "top" if low[2] else ""

@@ -1,25 +1,31 @@
 """Values on a rectangular lattice."""
 
+import math
 from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
 
-from quakesift.arrays import Floats
+from quakesift.arrays import Floats, Ints
 
 
-def interpolate(values: Floats, index: Sequence[Floats]) -> Floats:
-    """Multilinear interpolation at fractional indices, one array per axis; constant beyond the edges."""
-    clipped = [np.clip(at, 0, size - 1) for at, size in zip(index, values.shape, strict=True)]
-    lower = [np.floor(at).astype(np.intp) for at in clipped]
-    sides = [((low, 1 - (at - low)), (low + (at > low), at - low)) for at, low in zip(clipped, lower, strict=True)]
-    total = np.zeros(np.broadcast_shapes(*map(np.shape, index)))
-    for corner in product(*sides):
-        term = values[tuple(nodes for nodes, _ in corner)]
-        for _, weight in corner:
-            term = term * weight
-        total += term
-    return total
+def interpolate(values: Floats, index: Sequence[Floats], rows: Ints | None = None) -> Floats:
+    """Multilinear interpolation at fractional indices, one array per axis; constant beyond the edges.
+
+    With `rows`, `values` is a stack of lattices, and the result is a stack of those chosen.
+    """
+    shape = np.broadcast_shapes(*map(np.shape, index))
+    chosen = () if rows is None else (rows.reshape(-1, *[1] * len(shape)),)
+    sides = []
+    for fractional, size in zip(index, values.shape[len(chosen) :], strict=True):
+        at = np.clip(fractional, 0, size - 1)
+        low = np.floor(at).astype(np.intp)
+        sides.append(((low, 1 - (at - low)), (low + (at > low), at - low)))
+    terms = (
+        values[(*chosen, *(nodes for nodes, _ in corner))] * math.prod(weight for _, weight in corner)
+        for corner in product(*sides)
+    )
+    return np.asarray(sum(terms))
 
 
 def fractional_index(axis: Floats, coordinates: Floats) -> Floats:

@@ -28,7 +28,7 @@ from scenario import (
     write_project,
 )
 
-QUAKES = [quake(40, 30), quake(100, 30, 1), quake(170, 1.2)]
+QUAKES = [quake(40, 30), quake(100, 30, 1), quake(170, 0.8)]
 
 
 @pytest.fixture

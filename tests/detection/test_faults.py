@@ -34,7 +34,7 @@ from scenario import (
 )
 
 # One clear event to learn from, and two repeats that only matching can find.
-FAMILY = [quake(40), quake(170, 1.2), quake(350, 1.2)]
+FAMILY = [quake(40), quake(170, 0.8), quake(350, 0.8)]
 
 
 def changed(records, change, where=lambda record: True):
@@ -104,13 +104,13 @@ class TestNumerics:
     def test_a_clipped_earthquake_is_found_once(self, tmp_path):
         quakes = [quake(40), quake(200, 3000)]
         clipped = changed(record(quakes), lambda samples: samples.clip(-8000, 8000, out=samples))
-        assert_finds(detect(tmp_path, clipped).events, quakes)
+        assert_finds(detect(tmp_path, clipped).events, quakes, tolerance_s=0.5)
 
 
 class TestGaps:
     @pytest.mark.parametrize("padding", [None, 0, 123_456])
     def test_five_minutes_missing_give_no_detection_and_are_recorded(self, tmp_path, padding):
-        quakes = [quake(40), quake(450, 1.2)]
+        quakes = [quake(40), quake(450, 0.8)]
         whole = record(quakes, 500)
         damaged = (
             without(whole, 100, 400) if padding is None else changed(whole, lambda s: s[10_000:40_000].fill(padding))
@@ -122,7 +122,7 @@ class TestGaps:
         assert uncovered_s(result)[1] == pytest.approx((100, 401.5), abs=1.5)
 
     def test_with_half_the_stations_missing_events_keep_their_time_and_true_channel_count(self, tmp_path):
-        quakes = [quake(40), quake(200, family=1), quake(350, 2.0)]
+        quakes = [quake(40), quake(200, family=1), quake(350, 1.5)]
         result = detect(tmp_path, without(record(quakes, 1500), 100, 1490, lambda r: station_number(r) % 2))
         assert_finds(result.events, quakes)
         assert [(event.stations, event.channels) for event in result.events] == [(8, 24), (4, 12), (4, 12)]
@@ -138,14 +138,14 @@ class TestGaps:
         assert result.noticed(Fault.STUCK) == {"XX.S02..HHN": 1}
 
     def test_days_with_no_data_are_recorded_as_uncovered_and_the_run_goes_on(self, tmp_path):
-        later = [replace(r, start_ns=r.start_ns + 9 * DAY_NS) for r in record([quake(30, 1.2)], 90, seed=2)]
+        later = [replace(r, start_ns=r.start_ns + 9 * DAY_NS) for r in record([quake(30, 0.8)], 90, seed=2)]
         result = detect(tmp_path, record([quake(40)], 90) + later)
         assert_finds(result.events, [quake(40), quake(9 * 86_400 + 30)])
         assert uncovered_s(result)[1] == pytest.approx((90, 9 * 86_400), abs=3)
 
 
 class TestBoundaries:
-    @pytest.mark.parametrize("size", [15, 1.2], ids=["beam", "match"])
+    @pytest.mark.parametrize("size", [15, 0.8], ids=["beam", "match"])
     @pytest.mark.parametrize("offset", [-1, 0, 1])
     def test_an_event_at_midnight_is_found_once_by_separate_runs(self, tmp_path, clean, offset, size):
         lag_s = seconds(clean.events)[0] - 40  # of a detection after its planted time
