@@ -6,33 +6,41 @@ import sqlite3
 
 from quakesift.catalog.store import Catalogue
 from quakesift.daemon.supervisor import Supervisor
-from quakesift.errors import InputError
+from quakesift.errors import InputError, some
 from quakesift.project.assembly import Project
 from quakesift.services.buffers import Packet
 from quakesift.services.detect import Detect
-from quakesift.services.ingest import Ingest
+from quakesift.services.ingest import Ingest, subscriptions
 from quakesift.services.seedlink import AllRefusedError
+from quakesift.services.status import Tally
 from quakesift.services.stepping import Stepper
 from quakesift.services.store import QUEUE_PACKETS, Store
+from quakesift.services.threads import in_thread
 
 log = logging.getLogger(__name__)
 
 _DRAIN_S = 60.0
 
 
+def check_project(project: Project, templates: int) -> None:
+    """Raise whatever would stop a pipeline from being built, and compute the travel times that it needs."""
+    project.require_a_method(templates)
+    for server in project.seedlink.servers:
+        server.tls_context()
+        subscriptions(project, server)
+    _ = project.provenance
+
+
 class Pipeline:
     """ingest (one per server) -> bounded queue -> store -> spool and ring buffers -> detect -> catalogue"""
 
-    def __init__(self, project: Project, catalogue: Catalogue, supervisor: Supervisor) -> None:
+    def __init__(self, project: Project, catalogue: Catalogue, supervisor: Supervisor, tally: Tally) -> None:
         """Blocks while it computes travel times and reads back the spool."""
         self.project, self._supervisor = project, supervisor
-        self.stepper = Stepper(project, catalogue)
-        buffers, queue = self.stepper.buffers, asyncio.Queue[Packet](QUEUE_PACKETS)
-        self.store = Store(buffers, queue)
+        self.stepper = Stepper(project, catalogue, tally)
+        self.store = Store(self.stepper.buffers, asyncio.Queue[Packet](QUEUE_PACKETS), tally)
         self.detect = Detect(self.stepper, self.store)
-        self.ingests = {
-            f"ingest {server}": Ingest(server, project, buffers, queue) for server in project.seedlink.servers
-        }
+        self.ingests = {f"ingest {s.address}": Ingest(s, project, self.store) for s in project.seedlink.servers}
 
     def start(self) -> None:
         self._supervisor.start("store", self.store.run)
@@ -48,6 +56,7 @@ class Pipeline:
                 await self.store.drain()
                 if finish:
                     await self.detect.finish()
+                await in_thread(self.stepper.save)
         except TimeoutError:
             log.warning("stopping with data still to search; the next run takes it up")
         except (OSError, sqlite3.OperationalError) as error:
@@ -58,6 +67,6 @@ class Pipeline:
         errors = [self._supervisor.statuses[name].error for name in self.ingests]
         if not self.stepper.checkpoint.resume and all(isinstance(error, AllRefusedError) for error in errors):
             raise InputError(
-                f"{', '.join(self.project.seedlink.servers)} refused every station in "
+                f"{some(server.address for server in self.project.seedlink.servers)} refused every station in "
                 f"{self.project.config.network.stations}; check the codes and [seedlink] servers"
             )

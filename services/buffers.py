@@ -32,7 +32,6 @@ class Progress:
 
     complete_until_ns: int
     first_ns: int | None
-    clock_ns: int
     late_ns: list[Span]  # new since the last time
     resume: dict[str, dict[str, Resume]]  # as far as the spool is safely on disk
 
@@ -45,7 +44,7 @@ class Buffers:
         self._inventory, self._notices = project.inventory, project.notices
         self.history_start_ns: int | None = None  # where a station with no resume point begins
         self._retention_ns = config.spool.retention_days * DAY_NS
-        self.spool = Spool(project.directory / "spool", project.notices)
+        self.spool = Spool(project.spool_directory, project.notices)
         self._lock = threading.Lock()
         self._read_until_ns = checkpoint.read_until_ns
         self._late_ns: list[Span] = []
@@ -111,13 +110,20 @@ class Buffers:
         with self._lock:
             self._read_until_ns = max(self._read_until_ns, self._watermark.complete_until_ns())
             late_ns, self._late_ns = self._late_ns, []
-            first_ns, clock_ns = self._watermark.first_ns, self._watermark.clock_ns
-            return Progress(self._read_until_ns, first_ns, clock_ns, late_ns, self._durable)
+            return Progress(self._read_until_ns, self._watermark.first_ns, late_ns, self._durable)
 
-    def frontiers_ns(self) -> dict[str, int]:
-        """The end of each channel's newest record."""
+    @property
+    def clock_ns(self) -> int:
+        """The end of the newest believable record."""
+        return self._watermark.clock_ns
+
+    def station_ends_ns(self) -> dict[str, int]:
+        """The end of each station's newest record."""
         with self._lock:
-            return dict(self._watermark.frontiers_ns)
+            frontiers = sorted(self._watermark.frontiers_ns.items(), key=lambda item: item[1])
+        return {
+            sensor.site.station: end for channel, end in frontiers for _, sensor in self._inventory.sensors(channel)
+        }
 
     def _decode(self, packet: Packet) -> Record | None:
         try:

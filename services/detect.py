@@ -2,12 +2,15 @@
 
 import asyncio
 import contextlib
+import logging
 import time
 from dataclasses import dataclass, field
 
 from quakesift.services.stepping import Stepper
 from quakesift.services.store import Store
 from quakesift.services.threads import in_thread
+
+log = logging.getLogger(__name__)
 
 _PAUSE_S = 0.1  # between looks at the buffers while packets pour in
 _REVISE_EVERY_S = 20.0  # late data is gathered, so that a slow station is not searched again packet by packet
@@ -21,6 +24,7 @@ class Detect:
     heartbeat: float = field(default_factory=time.monotonic)  # when the engine last got through a step
     _planned: float = field(default_factory=time.monotonic)
     _flushed_packets: int = -1
+    _behind: bool = False
 
     async def run(self) -> None:
         while True:
@@ -45,6 +49,9 @@ class Detect:
             await in_thread(self.stepper.flush)
             self._flushed_packets = packets
 
+    def is_behind(self) -> bool:
+        return self.stepper.lag_s() > self.stepper.usual_lag_s()
+
     async def _plan(self) -> None:
         await in_thread(self.stepper.plan_revision)
         self._planned = time.monotonic()
@@ -52,4 +59,9 @@ class Detect:
     async def _work(self) -> bool:
         stepped, revised = await in_thread(self.stepper.step), await in_thread(self.stepper.revise)
         self.heartbeat = time.monotonic()
+        if (behind := self.is_behind()) and not self._behind:
+            log.warning("the engine is %.0f s behind the data; it goes on from the spool", self.stepper.lag_s())
+        elif self._behind and not behind:
+            log.info("the engine has caught up")
+        self._behind = behind
         return stepped or revised

@@ -8,27 +8,33 @@ from itertools import pairwise
 from quakesift.catalog.checkpoints import Checkpoint
 from quakesift.catalog.events import Event
 from quakesift.catalog.store import Catalogue
+from quakesift.detection.coverage import station_shares
 from quakesift.detection.engine import Findings
+from quakesift.detection.noise import SAMPLE_S
 from quakesift.project.assembly import Project
 from quakesift.services.buffers import Buffers
+from quakesift.services.status import Tally
 from quakesift.templates.template import Template
-from quakesift.timebase import DAY_NS, Span, iso, seconds_to_ns, to_ns, union
+from quakesift.timebase import DAY_NS, SECOND_NS, Span, iso, seconds_to_ns, to_ns, union
 
 log = logging.getLogger(__name__)
+
+_COVERAGE_S = 300.0
 
 
 class Stepper:
     """Knows no clock: its caller says when. A call that fails loses nothing, and can be made again."""
 
-    def __init__(self, project: Project, catalogue: Catalogue) -> None:
+    def __init__(self, project: Project, catalogue: Catalogue, tally: Tally) -> None:
+        self._tally = tally
         self._project, self._catalogue, self._timebase = project, catalogue, project.timebase
         self.checkpoint = self._saved = catalogue.checkpoint()
         self.library = catalogue.templates(project.config.signal)
         project.require_a_method(len(self.library))
         self.buffers = Buffers(project, self.checkpoint)
-        self.engine = project.engine(self.buffers.rings)
+        self.engine = project.engine(self.buffers.rings, tally.timed)
         self._learner = project.learner(self.engine.feed)
-        self.clock_ns = self.checkpoint.read_until_ns
+        self.station_coverage: dict[str, float] = {}  # of the last few minutes searched
         if project.seedlink.start:
             self._begin(to_ns(project.seedlink.start))
         if self.checkpoint.searched_ns is not None:
@@ -45,11 +51,15 @@ class Stepper:
         elif span := self.engine.settled(searched.stop, complete, self.library):
             findings = self.engine.detect(span, self.library)
         else:
-            if replace(self.checkpoint, read_until_ns=self._saved.read_until_ns) != self._saved:
-                self._commit([], self.checkpoint)
+            self.save()
             return False
         checkpoint = replace(self.checkpoint, searched_ns=self._timebase.to_ns(Span(searched.start, span.stop)))
-        self._commit(self._frame_by_frame(findings), checkpoint, self._learn(findings))
+        with self._tally.timed("learning"):
+            learnt = self._learn(findings)
+        self._commit(self._frame_by_frame(findings), checkpoint, learnt)
+        self._tally.detections.update(detection.method for detection in findings.detections)
+        recent = Span(max(searched.start, span.stop - self._timebase.samples(_COVERAGE_S)), span.stop)
+        self.station_coverage = station_shares(self.engine.feed.read(recent))
         retention_ns = self._project.config.spool.retention_days * DAY_NS
         self.buffers.spool.delete_before(self._history_start_ns() - retention_ns)
         return True
@@ -78,10 +88,26 @@ class Stepper:
         if (searched := self._take_progress()) is None:
             return
         try:
-            for piece in Span(searched.stop, self._timebase.sample_at(self.clock_ns)).pieces(self.engine.bin):
+            for piece in Span(searched.stop, self._timebase.sample_at(self.buffers.clock_ns)).pieces(self.engine.bin):
                 self._commit([self.engine.detect(piece, self.library)], self.checkpoint)
         finally:
             self.engine.forget(self._timebase.sample_at(self.checkpoint.read_until_ns))
+
+    def save(self) -> None:
+        """Commit how far the feeds have come, if that has changed."""
+        self._take_progress()
+        if replace(self.checkpoint, read_until_ns=self._saved.read_until_ns) != self._saved:
+            self._commit([], self.checkpoint)
+
+    def lag_s(self) -> float:
+        """From the newest record back to where results are settled."""
+        searched_ns = self.checkpoint.searched_ns
+        return 0.0 if searched_ns is None else max(0, self.buffers.clock_ns - searched_ns.stop) / SECOND_NS
+
+    def usual_lag_s(self) -> float:
+        """The most that an engine which keeps up can lag: its look-ahead, the wait, and gathering noise."""
+        look_ahead = self.engine.look_ahead(self.library) + self._wait_for_cutting() + self._timebase.frame
+        return look_ahead / self._timebase.rate_hz + 2 * self._project.seedlink.max_wait_s + SAMPLE_S
 
     def _begin(self, time_ns: int) -> None:
         if self.checkpoint.searched_ns is None:
@@ -91,7 +117,6 @@ class Stepper:
     def _take_progress(self) -> Span | None:
         """The samples searched so far; None until there is data."""
         progress = self.buffers.take_progress()
-        self.clock_ns = progress.clock_ns
         self.checkpoint = replace(
             self.checkpoint,
             read_until_ns=progress.complete_until_ns,
@@ -138,8 +163,9 @@ class Stepper:
         return learnt
 
     def _commit(self, parts: Sequence[Findings], checkpoint: Checkpoint, learnt: Sequence[Template] = ()) -> None:
-        with self._catalogue.transaction(self._project.provenance) as transaction:
+        with self._tally.timed("commit"), self._catalogue.transaction(self._project.provenance) as transaction:
             revisions = [event for findings in parts for event in transaction.record(findings)]
+            transaction.announce(revisions)
             for template in learnt:
                 transaction.add_template(template)
             transaction.note(self._project.notices.all())
@@ -148,12 +174,12 @@ class Stepper:
         # Read back, so that templates imported meanwhile are taken up too.
         newest = self.library[-1].key.id if self.library else 0
         self.library = self.library + self._catalogue.templates(self._project.config.signal, newest)
+        self._tally.events.update(event.change for event in revisions)
         for event in revisions:
             log.info("%s", _describe(event))
 
 
 def _describe(event: Event) -> str:
-    change = "retracted" if event.retracted else "new" if event.revision == 1 else f"revision {event.revision}"
     place = event.hypocentre
     where = f"{place.latitude:.4f} {place.longitude:.4f} {place.depth_km:.1f} km"
-    return f"event {event.event_id} ({change}): {iso(event.time_ns)} {where}, by {event.method}"
+    return f"event {event.event_id} ({event.change}): {iso(event.time_ns)} {where}, by {event.method}"

@@ -5,6 +5,7 @@ import time
 from dataclasses import dataclass, field
 
 from quakesift.services.buffers import Buffers, Packet
+from quakesift.services.status import Tally
 from quakesift.services.threads import in_thread
 
 QUEUE_PACKETS = 4096
@@ -17,6 +18,7 @@ class Store:
 
     buffers: Buffers
     queue: asyncio.Queue[Packet]
+    tally: Tally
     arrived: asyncio.Event = field(default_factory=asyncio.Event)
     last_arrival: float = field(default_factory=time.monotonic)
     _batch: list[Packet] = field(default_factory=list)
@@ -32,9 +34,8 @@ class Store:
         """Store what is waiting now."""
         while not self.queue.empty() and len(self._batch) < 2 * QUEUE_PACKETS:
             self._batch.append(self.queue.get_nowait())
-        await in_thread(self.buffers.add, self._batch)
-        for _ in self._batch:
-            self.queue.task_done()
+        with self.tally.timed("store"):
+            await in_thread(self.buffers.add, self._batch)
         if self._batch:
             self._batch, self.last_arrival = [], time.monotonic()
             self.arrived.set()

@@ -1,13 +1,18 @@
 """Real `quakesift` processes on loopback."""
 
+import http.client
+import shutil
 import signal
 import socket
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
 
 from quakesift.catalog.store import Catalogue
 from quakesift.config.loading import load_config
@@ -18,7 +23,7 @@ def free_port():
         return server.getsockname()[1]
 
 
-def wait_for(condition, timeout_s=180):
+def wait_for(condition, timeout_s=120):
     """Its first true value. The limit is only there to end a test that has failed."""
     deadline = time.monotonic() + timeout_s
     while not (value := condition()):
@@ -89,3 +94,30 @@ def live_tables(*ports, extra=""):
 def covered_until_ns(config):
     with Catalogue(load_config(config).project.directory) as catalogue:
         return max((part.span_ns.stop for part in catalogue.coverage() if part.channels), default=0)
+
+
+def needs(program):
+    return pytest.mark.skipif(not shutil.which(program), reason=f"{program} is not installed")
+
+
+def fetch(address, path):
+    """(status, text); status 0 if nothing listens."""
+    try:
+        with closing(http.client.HTTPConnection(address, timeout=60)) as connection:
+            connection.request("GET", path)
+            response = connection.getresponse()
+            return response.status, response.read().decode()
+    except ConnectionError:
+        return 0, ""
+
+
+def ask(config, path):
+    return fetch(load_config(config).http.listen, path)
+
+
+def metric(config, name, **labels):
+    """The sum of the daemon's samples with these labels; None if there are none."""
+    families = text_string_to_metric_families(ask(config, "/metrics")[1])
+    samples = [s for family in families for s in family.samples if s.name == f"quakesift_{name}"]
+    values = [sample.value for sample in samples if labels.items() <= sample.labels.items()]
+    return sum(values) if values else None

@@ -3,6 +3,7 @@
 import sqlite3
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
+from typing import Literal
 
 from quakesift.catalog import rows
 from quakesift.detection.results import Hypocentre, Method, TemplateKey
@@ -27,6 +28,10 @@ class Event:
     retracted: bool = False
 
     @property
+    def change(self) -> Literal["new", "revision", "retraction"]:
+        return "retraction" if self.retracted else "new" if self.revision == 1 else "revision"
+
+    @property
     def method(self) -> Method:
         return "match" if self.template else "beam"
 
@@ -34,12 +39,12 @@ class Event:
 def latest(database: sqlite3.Connection, span_ns: Span) -> Iterator[Event]:
     """The last revision of each event in a span, in order of time, retracted or not."""
     query = "SELECT * FROM revisions WHERE latest AND time_ns >= ? AND time_ns < ? ORDER BY time_ns, event_id"
-    return map(_event, database.execute(query, (span_ns.start, span_ns.stop)))
+    return map(event_of, database.execute(query, (span_ns.start, span_ns.stop)))
 
 
 def find(database: sqlite3.Connection, event_id: str) -> Event | None:
     row = database.execute("SELECT * FROM revisions WHERE event_id = ? AND latest", (event_id,)).fetchone()
-    return _event(row) if row else None
+    return event_of(row) if row else None
 
 
 def revise(database: sqlite3.Connection, event: Event) -> Event | None:
@@ -55,7 +60,7 @@ def revise(database: sqlite3.Connection, event: Event) -> Event | None:
     return event
 
 
-def _event(row: sqlite3.Row) -> Event:
+def event_of(row: sqlite3.Row) -> Event:
     return Event(
         row["event_id"],
         row["time_ns"],

@@ -68,6 +68,12 @@ _MIGRATIONS = (
         PRIMARY KEY (fault, subject)
     );
 
+    CREATE TABLE outbox (
+        position INTEGER PRIMARY KEY AUTOINCREMENT, event_id TEXT NOT NULL, revision INTEGER NOT NULL,
+        UNIQUE (event_id, revision), FOREIGN KEY (event_id, revision) REFERENCES revisions
+    );
+    CREATE TABLE deliveries (topic TEXT PRIMARY KEY, position INTEGER NOT NULL);
+
     CREATE TABLE checkpoints (name TEXT PRIMARY KEY, state TEXT NOT NULL)
     """,
 )
@@ -82,8 +88,9 @@ def connect(path: Path) -> sqlite3.Connection:
     except (OSError, sqlite3.Error) as error:
         raise InputError(f"cannot open {path}: {error}; check [project] directory") from error
     try:
-        if _format(database, path) < FORMAT:
+        if stored_format(database, path) < FORMAT:
             _upgrade(database, path)
+        database.execute("PRAGMA journal_mode = WAL")
         database.execute("PRAGMA foreign_keys = ON")
     except BaseException as error:
         database.close()
@@ -94,7 +101,7 @@ def connect(path: Path) -> sqlite3.Connection:
     return database
 
 
-def _format(database: sqlite3.Connection, path: Path) -> int:
+def stored_format(database: sqlite3.Connection, path: Path) -> int:
     owner, version, tables = database.execute(
         "SELECT application_id, user_version, (SELECT count(*) FROM sqlite_master) "
         "FROM pragma_application_id, pragma_user_version"
@@ -107,10 +114,9 @@ def _format(database: sqlite3.Connection, path: Path) -> int:
 
 
 def _upgrade(database: sqlite3.Connection, path: Path) -> None:
-    database.execute("PRAGMA journal_mode = WAL")
     with database:
         database.execute("BEGIN IMMEDIATE")
-        for step in _MIGRATIONS[_format(database, path) :]:  # another process may have got here first
+        for step in _MIGRATIONS[stored_format(database, path) :]:  # another process may have got here first
             for statement in step.split(";"):
                 database.execute(statement)
         database.execute(f"PRAGMA application_id = {_APPLICATION_ID}")

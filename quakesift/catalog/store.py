@@ -13,6 +13,7 @@ from quakesift.catalog import checkpoints, coverage, detections, events, library
 from quakesift.catalog.checkpoints import Checkpoint
 from quakesift.catalog.events import Event
 from quakesift.catalog.grouping import regroup
+from quakesift.catalog.outbox import Outbox
 from quakesift.catalog.schema import connect
 from quakesift.config.models import SignalTable
 from quakesift.detection.association import Associator
@@ -41,11 +42,19 @@ class Provenance:
         return hashlib.sha256(self.settings.encode()).hexdigest()[:12]
 
 
+@dataclass(frozen=True)
+class Totals:
+    events: int
+    last_event_ns: int | None
+    templates: int
+
+
 class Catalogue:
     """Use it from one thread at a time. Other processes may read and write the same file."""
 
     def __init__(self, directory: Path) -> None:
         self._database = connect(catalogue_path(directory))
+        self.outbox = Outbox(self._database)
 
     @classmethod
     def existing(cls, directory: Path) -> Self:
@@ -84,6 +93,11 @@ class Catalogue:
     def templates(self, signal: SignalTable, after_id: int = 0) -> list[Template]:
         return library.load(self._database, signal, after_id)
 
+    def totals(self) -> Totals:
+        query = """SELECT (SELECT count(*) FROM events), (SELECT max(time_ns) FROM events),
+            (SELECT count(*) FROM templates)"""
+        return Totals(*self._database.execute(query).fetchone())
+
     def checkpoint(self) -> Checkpoint:
         """Where the daemon last was."""
         return checkpoints.load(self._database)
@@ -100,6 +114,14 @@ class Transaction:
         if not detections.replace(self._database, findings, self._provenance.id):
             return []
         return regroup(self._database, findings.span_ns, self._provenance.associator)
+
+    def announce(self, revisions: Iterable[Event]) -> None:
+        """Put revisions in the outbox, so that they are published if and only if they are kept."""
+        Outbox(self._database).add(revisions)
+
+    def announce_span(self, span_ns: Span) -> None:
+        """The same for the last revision of every event in a span."""
+        self.announce(list(events.latest(self._database, span_ns)))
 
     def add_template(self, template: Template) -> Template:
         return library.add(self._database, template, self._provenance.signal, self._provenance.id)

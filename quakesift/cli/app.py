@@ -11,7 +11,8 @@ import typer
 from typer import Argument, Option
 
 from quakesift import __version__
-from quakesift.cli.terminal import complain, say, start_logging
+from quakesift.cli.logs import start_logging
+from quakesift.cli.terminal import complain, say
 from quakesift.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -28,6 +29,11 @@ class Format(StrEnum):
     QUAKEML = "quakeml"
 
 
+class LogFormat(StrEnum):
+    PLAIN = "plain"
+    JSON = "json"
+
+
 def _show_version(asked: bool) -> None:
     if asked:
         say(f"quakesift {__version__}")
@@ -37,10 +43,13 @@ def _show_version(asked: bool) -> None:
 @app.callback()
 def quakesift(
     verbose: Annotated[bool, Option("--verbose", "-v", help="Log more, such as why beam peaks are dropped.")] = False,
+    log_format: Annotated[
+        LogFormat, Option(envvar="QUAKESIFT_LOG_FORMAT", help="How log lines are written.")
+    ] = LogFormat.PLAIN,
     _: Annotated[bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")] = False,
 ) -> None:
     """Turn continuous seismograms into an earthquake catalogue, live or from an archive."""
-    start_logging(verbose)
+    start_logging(verbose, log_format is LogFormat.JSON)
 
 
 @app.command()
@@ -81,12 +90,13 @@ def replay(
     start: Start = None,
     end: End = None,
     workers: Annotated[int | None, Option(min=1, max=1024, help="Cores to use. By default all.")] = None,
+    publish: Annotated[bool, Option("--publish", help="Publish the events, as the daemon does.")] = False,
 ) -> None:
     """Build the catalogue from the archive."""
     from quakesift.cli.replay import run_replay
     from quakesift.cli.times import span_ns
 
-    run_replay(config, span_ns(start, end), workers)
+    run_replay(config, span_ns(start, end), workers, publish)
 
 
 @app.command()
@@ -138,6 +148,46 @@ def export(
     from quakesift.cli.times import span_ns
 
     export_catalogue(config, file_format is Format.QUAKEML, coverage, span_ns(start, end), output)
+
+
+@app.command()
+def status(config: Config, as_json: Annotated[bool, Option("--json", help="For programs.")] = False) -> None:
+    """Show what the catalogue holds, and how the daemon is doing."""
+    from quakesift.cli.status import show_status
+
+    show_status(config, as_json)
+
+
+@app.command()
+def tail(
+    config: Config,
+    from_start: Annotated[bool, Option("--from-start", help="Every message, not just the last ten.")] = False,
+    follow: Annotated[bool, Option(help="Wait for more.")] = True,
+) -> None:
+    """Print the event messages that go to Kafka, one per line. Needs no broker."""
+    from quakesift.cli.tail import print_messages
+
+    print_messages(config, from_start, follow)
+
+
+@app.command()
+def backup(
+    config: Config,
+    destination: Annotated[Path, Argument(help="A new file ending in .sqlite, or a folder for dated copies.")],
+    keep: Annotated[int | None, Option(min=1, help="Delete all but this many dated copies.")] = None,
+) -> None:
+    """Copy the catalogue and its templates, even while the daemon runs."""
+    from quakesift.cli.backup import back_up
+
+    back_up(config, destination, keep)
+
+
+@app.command()
+def restore(config: Config, source: Annotated[Path, Argument(help="A file made by `backup`.")]) -> None:
+    """Put a backup in place. The present catalogue is set aside, not deleted."""
+    from quakesift.cli.backup import restore_backup
+
+    restore_backup(config, source)
 
 
 def main() -> None:

@@ -43,7 +43,12 @@ def _data(project: Project) -> Rows:
         yield "Channels", len(project.archive_channels)
         yield from (("", line) for line in _instruments(project))
     if config.seedlink:
-        yield "SeedLink", f"{', '.join(config.seedlink.servers)} (not contacted)"
+        for server in config.seedlink.servers:
+            yield "SeedLink", f"{server.address}{' with TLS' if server.tls_context() else ''} (not contacted)"
+        yield "Metrics", f"http://{config.http.listen}/metrics"
+    if kafka := config.kafka:
+        kafka.client_options()
+        yield "Kafka", f"topic {kafka.topic} at {kafka.bootstrap_servers} (not contacted)"
     yield (
         "Signal",
         "{:g} to {:g} Hz, at {:g} samples a second".format(*config.signal.band_hz, config.signal.rate_hz),

@@ -10,6 +10,7 @@ from quakesift.cli.terminal import say, tabulate
 from quakesift.demo import swarm, unterhaching
 from quakesift.demo.figure import draw
 from quakesift.errors import InputError
+from quakesift.project.lock import exclusive
 from quakesift.timebase import ALL_TIME, iso
 
 _MARKER = ".quakesift-demo"
@@ -57,5 +58,6 @@ def _prepare(folder: Path, title: str) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     marker.write_text(title)
     catalogue = catalogue_path(folder / "run")
-    for path in catalogue.parent.glob(f"{catalogue.name}*"):
-        path.unlink()
+    with exclusive(catalogue.parent):
+        for path in catalogue.parent.glob(f"{catalogue.name}*"):
+            path.unlink()

@@ -1,20 +1,25 @@
 """`quakesift replay`."""
 
 import time
+from contextlib import closing
 from pathlib import Path
 
-from quakesift.catalog.store import catalogue_path
+from quakesift.catalog.store import Catalogue, catalogue_path
 from quakesift.cli.terminal import count, duration, notice_rows, say, tabulate, track
 from quakesift.config.loading import load_config
 from quakesift.project.assembly import Project
+from quakesift.project.lock import exclusive
 from quakesift.replay.passes import replay
 from quakesift.timebase import SECOND_NS, Span, iso
 
 
-def run_replay(config: Path, wanted_ns: Span, workers: int | None) -> Project:
+def run_replay(config: Path, wanted_ns: Span, workers: int | None, publish: bool = False) -> Project:
     began = time.monotonic()
     project = Project(load_config(config), workers)
-    summary = replay(project, wanted_ns, track)
+    with exclusive(project.directory):
+        summary = replay(project, wanted_ns, track)
+        if publish:
+            _publish(project, wanted_ns)
     span_ns, events = summary.span_ns, summary.beam_events + summary.match_only_events
     say(f"Replayed in {duration(time.monotonic() - began)} on the CPU, with {count(project.workers, 'thread')}.")
     tabulate(
@@ -36,3 +41,15 @@ def run_replay(config: Path, wanted_ns: Span, workers: int | None) -> Project:
         ]
     )
     return project
+
+
+def _publish(project: Project, span_ns: Span) -> None:
+    """The events as they stand after the last pass. With no broker they are there for `quakesift tail`."""
+    with Catalogue(project.directory) as catalogue:
+        with catalogue.transaction(project.provenance) as transaction:
+            transaction.announce_span(span_ns)
+        if project.config.kafka:
+            from quakesift.services.kafka import Courier
+
+            with closing(Courier(project.config.kafka, catalogue.outbox)) as courier:
+                say(f"Published {count(sum(iter(courier.deliver, 0)), 'message')} to {project.config.kafka.topic}.")

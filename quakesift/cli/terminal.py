@@ -1,6 +1,5 @@
 """What the user sees: results on standard output; progress, warnings and errors on standard error."""
 
-import logging
 import sys
 import time
 from collections import Counter
@@ -16,11 +15,11 @@ _PLAIN_PROGRESS_S = 10.0
 
 
 def say(text: str = "") -> None:
-    print(_printable(text), flush=True)
+    print(printable(text), flush=True)
 
 
 def complain(text: str) -> None:
-    print(_printable(f"error: {text}"), file=sys.stderr)
+    print(printable(f"error: {text}"), file=sys.stderr)
 
 
 def tabulate(rows: Iterable[tuple[str, object]]) -> None:
@@ -60,25 +59,6 @@ def track(items: Sequence[Item], stage: str) -> Iterator[Item]:
             shown = time.monotonic()
 
 
-class _Handler(logging.Handler):
-    """Looks up standard error for each line, because a progress bar replaces it while it shows."""
-
-    def emit(self, record: logging.LogRecord) -> None:
-        try:
-            print(_printable(self.format(record)), file=sys.stderr, flush=True)
-        except OSError:
-            self.handleError(record)
-
-
-def start_logging(verbose: bool) -> None:
-    formatter = logging.Formatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%SZ")
-    formatter.converter = time.gmtime
-    handler = _Handler()
-    handler.setFormatter(formatter)
-    logging.basicConfig(handlers=[handler], force=True)
-    logging.getLogger("quakesift").setLevel(logging.DEBUG if verbose else logging.INFO)
-
-
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     """Names come from files and servers, and must not steer the terminal."""
     return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)

@@ -8,7 +8,9 @@ from typing import Any, get_args
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from quakesift.config.models import Config, Table
+from quakesift.config.fields import Table
+from quakesift.config.live import Server
+from quakesift.config.models import Config
 from quakesift.errors import InputError
 from quakesift.tables.text import read_text
 
@@ -52,7 +54,8 @@ def _unknown(*names: str) -> str:
     *table, name = names
     models = table_models()
     homes = [f"[{home}]" for home, model in models.items() if name in model.model_fields]
-    valid = models[table[0]].model_fields if table else models
+    valid = Server.model_fields if len(table) > 1 else models[table[0]].model_fields if table else models
     nearest = difflib.get_close_matches(name.lower(), valid, n=1, cutoff=0)[0]
     mend = f"it belongs in {' or '.join(homes)}" if homes else f"the nearest valid name is {nearest!r}"
-    return f"unknown key {name!r}{f' in [{table[0]}]' if table else ''}; {mend}"
+    place = f" in [{'.'.join(table)}]" if table else ""
+    return f"unknown key {name!r}{place}; {mend}"

@@ -1,70 +1,22 @@
-"""Every key of the project file. The reference page is generated from these descriptions."""
+"""The project file, and the tables that bear on results. The reference page is generated from these."""
 
-import re
-from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    ValidationInfo,
-    model_validator,
+from pydantic import AfterValidator, Field, model_validator
+
+from quakesift.config.fields import (
+    ChannelPattern,
+    Depth,
+    Latitude,
+    Longitude,
+    Number,
+    Positive,
+    ProjectPath,
+    Table,
+    increasing,
 )
-
-from quakesift.tables.dates import parse_time
-from quakesift.timebase import to_datetime
-
-
-def _from_project_folder(path: Path, info: ValidationInfo) -> Path:
-    return Path(info.context or ".") / path.expanduser()
-
-
-def _increasing(pair: tuple[float, float]) -> tuple[float, float]:
-    if pair[0] > pair[1]:
-        raise ValueError(f"give the smaller value first: [{pair[1]:g}, {pair[0]:g}]")
-    return pair
-
-
-def _moment(value: object) -> datetime:
-    return to_datetime(parse_time(str(value)))
-
-
-def split_address(address: str) -> tuple[str, int]:
-    """The host and port of `host:port` or `[IPv6]:port`."""
-    match = re.fullmatch(r"(?:\[([0-9a-fA-F:.]+)\]|([\w.-]+)):([0-9]{1,5})", address)
-    if not match or int(match[3]) > 65535:
-        raise ValueError(f'{address!r} is not an address; write host and port, as in "127.0.0.1:18000"')
-    return match[1] or match[2], int(match[3])
-
-
-def _address(address: str) -> str:
-    split_address(address)
-    return address
-
-
-def _channel_pattern(pattern: str) -> str:
-    codes = pattern.split(".")
-    if len(codes) != 4:
-        raise ValueError(f'{pattern!r} needs four parts, network.station.location.channel, as in "*.*.00.HH?"')
-    return ".".join("" if code == "--" else code for code in codes).upper()
-
-
-Number = Annotated[float, Field(strict=True)]
-Positive = Annotated[Number, Field(gt=0)]
-Latitude = Annotated[Number, Field(ge=-90, le=90)]
-Longitude = Annotated[Number, Field(ge=-180, le=360)]
-Depth = Annotated[Number, Field(ge=-9, le=800)]
-ProjectPath = Annotated[Path, AfterValidator(_from_project_folder)]
-Address = Annotated[str, AfterValidator(_address)]
-ChannelPattern = Annotated[str, AfterValidator(_channel_pattern)]
-
-
-class Table(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True)
+from quakesift.config.live import HttpTable, KafkaTable, SeedLinkTable, SpoolTable
 
 
 class ProjectTable(Table):
@@ -87,7 +39,7 @@ class NetworkTable(Table):
 
 
 class ArchiveTable(Table):
-    """Recorded waveforms, for `replay` and `templates import`."""
+    """Recorded waveforms, for `replay` and `templates import`. If left out, they read the spool."""
 
     path: ProjectPath = Field(description="An SDS root, any folder of miniSEED, one file, or a glob.")
 
@@ -104,13 +56,13 @@ class VelocityTable(Table):
 class GridTable(Table):
     """The volume that the beam searches. Leave it out to match known templates only."""
 
-    latitude: Annotated[tuple[Latitude, Latitude], AfterValidator(_increasing)] = Field(
+    latitude: Annotated[tuple[Latitude, Latitude], AfterValidator(increasing)] = Field(
         description="South and north limits, in degrees."
     )
-    longitude: Annotated[tuple[Longitude, Longitude], AfterValidator(_increasing)] = Field(
+    longitude: Annotated[tuple[Longitude, Longitude], AfterValidator(increasing)] = Field(
         description="West and east limits. Across the antimeridian, count on past 180: `[179, 181]`."
     )
-    depth_km: Annotated[tuple[Depth, Depth], AfterValidator(_increasing)] = Field(
+    depth_km: Annotated[tuple[Depth, Depth], AfterValidator(increasing)] = Field(
         description="Top and bottom, below sea level."
     )
     spacing_km: Number = Field(ge=0.001, description="The distance between nodes.")
@@ -120,7 +72,7 @@ class SignalTable(Table):
     """Every channel is brought to this rate and band. Other time scales follow from them."""
 
     rate_hz: Number = Field(default=50.0, ge=1, le=10_000, description="The working sampling rate.")
-    band_hz: Annotated[tuple[Positive, Positive], AfterValidator(_increasing)] = Field(
+    band_hz: Annotated[tuple[Positive, Positive], AfterValidator(increasing)] = Field(
         default=(2.0, 16.0), description="The corners of a causal, fourth-order Butterworth band-pass."
     )
 
@@ -224,42 +176,6 @@ class MatchingTable(Table):
         return self
 
 
-class SeedLinkTable(Table):
-    """Live waveforms, for `run`."""
-
-    servers: tuple[Address, ...] = Field(min_length=1, max_length=64, description="Each as `host:port`.")
-    start: Annotated[datetime, BeforeValidator(_moment)] | None = Field(
-        default=None, description="Where a first run begins. By default with the next data."
-    )
-    max_wait_s: Number = Field(
-        default=60.0,
-        ge=0,
-        le=1800,
-        description="How far a channel may lag before detection goes on without it.",
-    )
-    timeout_s: Positive = Field(default=120.0, description="Reconnect when a server has sent no data for this long.")
-
-
-class SpoolTable(Table):
-    """The SDS archive in which `run` keeps what it receives, in `spool` in the project's directory."""
-
-    retention_days: int = Field(
-        default=7, ge=1, description="Older days are deleted, once searched. Later data than this is refused."
-    )
-
-
-class KafkaTable(Table):
-    """Reserved: accepted, but nothing is published yet."""
-
-    bootstrap_servers: str = Field(description="Brokers as `host:port`, separated by commas.")
-
-
-class HttpTable(Table):
-    """Reserved: accepted, but nothing is served yet."""
-
-    listen: Address = Field(default="127.0.0.1:8750", description="As `host:port`.")
-
-
 class Config(Table):
     project: ProjectTable = Field(default_factory=dict)  # type: ignore[assignment]
     network: NetworkTable
@@ -274,7 +190,7 @@ class Config(Table):
     seedlink: SeedLinkTable | None = None
     spool: SpoolTable = SpoolTable()
     kafka: KafkaTable | None = None
-    http: HttpTable | None = None
+    http: HttpTable = HttpTable()
 
     @model_validator(mode="after")
     def _grid_has_model(self) -> Self:

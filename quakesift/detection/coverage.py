@@ -2,18 +2,15 @@
 
 import numpy as np
 
+from quakesift.arrays import Bools
 from quakesift.detection.results import Coverage
 from quakesift.timebase import Span, Timebase
 from quakesift.waveforms.block import Block
 
 
 def measure_coverage(block: Block, timebase: Timebase) -> list[Coverage]:
-    present = ~np.isnan(block.data)
-    stations = np.array([sensor.site.station for sensor in block.sensors])
     counts = np.zeros((2, len(block.span)), int)
-    for station in set(stations):
-        counts[0] += present[stations == station].any(axis=0)
-    counts[1] = present.sum(axis=0)
+    counts[0], counts[1] = sum(_by_station(block).values()), (~np.isnan(block.data)).sum(axis=0)
     starts = np.flatnonzero(np.diff(counts, prepend=-1).any(axis=0)).tolist()
     return [
         Coverage(
@@ -22,3 +19,15 @@ def measure_coverage(block: Block, timebase: Timebase) -> list[Coverage]:
         )
         for start, stop in zip(starts, [*starts[1:], len(block.span)], strict=True)
     ]
+
+
+def station_shares(block: Block) -> dict[str, float]:
+    """The share of the block in which each station had a usable channel."""
+    return {station: float(present.mean()) for station, present in _by_station(block).items()}
+
+
+def _by_station(block: Block) -> dict[str, Bools]:
+    present: dict[str, Bools] = {}
+    for sensor, missing in zip(block.sensors, np.isnan(block.data), strict=True):
+        present[sensor.site.station] = present.get(sensor.site.station, np.False_) | ~missing
+    return present

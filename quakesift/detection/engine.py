@@ -1,6 +1,7 @@
 """The one engine behind live runs and replays."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -12,10 +13,14 @@ from quakesift.templates.template import Template
 from quakesift.timebase import Span, union
 from quakesift.waveforms.feed import Feed
 
+Timer = Callable[[str], AbstractContextManager[object]]
+"""Wraps each named stage, for a caller that wants to time them."""
+
 
 class Beam(Protocol):
     look_back: int
     look_ahead: int
+    threshold: float  # infinite while too few stations work
 
     def calibrate(self, window: Span, sample: int) -> None:
         """Take the threshold from the data in `window`, using up to `sample` samples of it."""
@@ -53,29 +58,32 @@ class Engine:
     that came after they were read.
     """
 
-    def __init__(self, feed: Feed, noise: NoiseWindows, beam: Beam | None, matcher: Matcher) -> None:
+    def __init__(self, feed: Feed, noise: NoiseWindows, beam: Beam | None, matcher: Matcher, timed: Timer) -> None:
         self.feed, self.timebase, self.bin = feed, feed.timebase, noise.bin
-        self._noise, self._beam, self._matcher = noise, beam, matcher
+        self._noise, self.beam, self.matcher, self._timed = noise, beam, matcher, timed
         self._calibrated: tuple[int, Span] | None = None  # the bin, and its noise window
 
     def detect(self, span: Span, templates: Sequence[Template], methods: tuple[Method, ...] = METHODS) -> Findings:
         detections: list[Detection] = []
         coverage: list[Coverage] = []
         for piece in span.pieces(self.bin):
-            coverage += measure_coverage(self.feed.read(piece), self.timebase)
-            if any(frame.sensors for frame in self.feed.frames(self.needs(piece, templates))):
+            with self._timed("conditioning"):
+                coverage += measure_coverage(self.feed.read(piece), self.timebase)
+                if not any(frame.sensors for frame in self.feed.frames(self.needs(piece, templates))):
+                    continue
+            with self._timed("noise"):
                 self._calibrate(piece.start)
-                if self._beam and "beam" in methods:
-                    detections += self._beam.detect(piece)
-                if "match" in methods:
-                    detections += self._matcher.detect(piece, templates)
+            with self._timed("beam"):
+                detections += self.beam.detect(piece) if self.beam and "beam" in methods else []
+            with self._timed("matching"):
+                detections += self.matcher.detect(piece, templates) if "match" in methods else []
         return Findings(self.timebase.to_ns(span), methods, detections, coverage)
 
     def needs(self, span: Span, templates: Sequence[Template]) -> Span:
         """The conditioned samples that detection over a span reads, apart from its noise windows."""
         frames = span.aligned(self.timebase.frame)
-        matching = self._matcher.needs(frames, templates)
-        beam = frames.widened(self._beam.look_back, self._beam.look_ahead) if self._beam else frames
+        matching = self.matcher.needs(frames, templates)
+        beam = frames.widened(self.beam.look_back, self.beam.look_ahead) if self.beam else frames
         return Span(min(matching.start, beam.start), max(matching.stop, beam.stop)).aligned(self.timebase.frame)
 
     def look_ahead(self, templates: Sequence[Template]) -> int:
@@ -114,8 +122,8 @@ class Engine:
         """Records from this sample on have come since they were last read."""
         self.feed.forget(since)
         changed = since - self.feed.look_ahead - self.timebase.frame
-        if self._beam:
-            self._beam.forget(changed)
+        if self.beam:
+            self.beam.forget(changed)
         if self._calibrated and (
             self._noise.window(self._calibrated[0] * self.bin, since - self.feed.look_ahead) is None
         ):
@@ -124,7 +132,7 @@ class Engine:
     def _calibrate(self, sample: int) -> None:
         if self._calibrated is None or self._calibrated[0] != sample // self.bin:
             window = self._noise.window(sample) or Span(sample, sample)
-            if self._beam:
-                self._beam.calibrate(window, self._noise.sample)
-            self._matcher.calibrate(window, self._noise.sample)
+            if self.beam:
+                self.beam.calibrate(window, self._noise.sample)
+            self.matcher.calibrate(window, self._noise.sample)
             self._calibrated = sample // self.bin, window

@@ -42,12 +42,12 @@ class EnvelopeBeam:
         self._gaussian /= self._gaussian.sum()
         self._margin = timebase.whole_frames(2 * self._step + 3 * sigma + 2 * self._separation)
         self._scales: dict[Sensor, tuple[float, float, float]] = {}  # median, MAD and saturation
-        self._threshold = np.inf
+        self.threshold = np.inf
         self.look_back = self._margin + self._half
         self.look_ahead = self._margin + geometry.reach + self._half
 
     def calibrate(self, window: Span, sample: int) -> None:
-        self._scales, self._threshold = {}, np.inf
+        self._scales, self.threshold = {}, np.inf
         self._stacker.forget(-np.inf)
         inner = window.widened(-self._half, -self._half)
         if not (origins := inner.widened(0, -self._geometry.reach)):
@@ -63,7 +63,7 @@ class EnvelopeBeam:
         value, _ = self._stacker.per_sample(values, self._stacker.working_rows(values), len(origins))
         flat = self._flatten(value, origins)
         if (flat := flat[~np.isnan(flat)]).size:
-            self._threshold = mad_threshold(flat, self._settings.threshold_mad or _DEFAULT_MAD)
+            self.threshold = mad_threshold(flat, self._settings.threshold_mad or _DEFAULT_MAD)
 
     def forget(self, since: int) -> None:
         self._stacker.forget(since - self._half)
@@ -73,7 +73,7 @@ class EnvelopeBeam:
         response = self._stacker.response(wide, self._features)
         flat = np.nan_to_num(self._flatten(response.value, wide))
         smooth = np.pad(convolve(flat, self._gaussian), self._gaussian.size // 2)
-        peaks = local_maxima(smooth, self._threshold)
+        peaks = local_maxima(smooth, self.threshold)
         detections = []
         for centre in peaks[dominant(peaks, smooth[peaks], self._separation)]:
             first = max(0, centre - self._separation // 2)
@@ -87,7 +87,7 @@ class EnvelopeBeam:
         features = self._features(Span(peak.sample - slack, peak.sample + slack + geometry.reach + 2))
         fit = refine(geometry, peak, features, slack)
         hypocentre = place(geometry, self._stacker, peak, fit, features, slack)
-        return describe(geometry, peak, fit, hypocentre, features, self._threshold)
+        return describe(geometry, peak, fit, hypocentre, features, self.threshold)
 
     def _envelope(self, samples: Floats) -> Floats:
         """The modulus of the analytic signal, less `_half` samples at each end."""

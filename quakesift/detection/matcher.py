@@ -37,6 +37,11 @@ class Matcher:
     def calibrate(self, window: Span, sample: int) -> None:
         self._window, self._sample, self._levels = window, sample, {}
 
+    def thresholds(self, templates: Sequence[Template]) -> list[float]:
+        """As correlation coefficients with all channels working, for those measured in this noise bin."""
+        levels = self._levels  # another thread may start a new bin meanwhile
+        return [levels[t.key] / math.sqrt(len(t.channels)) for t in templates if t.key in levels]
+
     def needs(self, span: Span, templates: Sequence[Template]) -> Span:
         """The samples that detection over a span reads."""
         if not templates:

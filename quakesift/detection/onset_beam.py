@@ -49,12 +49,12 @@ class OnsetBeam:
         # Peaks this far apart in time can be made of the same arrivals.
         self._context = self._timebase.samples(geometry.crossing_s) + long
         self._margin = self._timebase.whole_frames(self._context + self._slack + 2)
-        self._threshold, self._null_rows = np.inf, 0
+        self.threshold, self._null_rows = np.inf, 0
         self.look_back = self._margin + self._onsets.look_back
         self.look_ahead = self._margin + geometry.reach + self._short
 
     def calibrate(self, window: Span, sample: int) -> None:
-        self._threshold = np.inf
+        self.threshold = np.inf
         if not (inner := window.widened(-self._onsets.look_back, -self._short)):
             return
         reach = self._geometry.reach
@@ -64,9 +64,9 @@ class OnsetBeam:
         self._null_rows = self._geometry.steering(working).rows.shape[1]
         response, _ = self._stacker.per_sample(null, working, null.shape[1] - reach)
         if per_day := self._settings.false_alarms_per_day:
-            self._threshold = tail_threshold(response, self._short, per_day / self._timebase.samples(86_400))
+            self.threshold = tail_threshold(response, self._short, per_day / self._timebase.samples(86_400))
         else:
-            self._threshold = mad_threshold(response, self._settings.threshold_mad or _DEFAULT_MAD)
+            self.threshold = mad_threshold(response, self._settings.threshold_mad or _DEFAULT_MAD)
 
     def forget(self, since: int) -> None:
         self._stacker.forget(since - self._short)
@@ -84,7 +84,7 @@ class OnsetBeam:
 
     def _peaks(self, response: Response, span: Span) -> list[Peak]:
         """Strongest first."""
-        at = local_maxima(response.value, self._threshold)
+        at = local_maxima(response.value, self.threshold)
         peaks = map(response.peak, at[dominant(at, response.value[at], self._short)].tolist())
         return sorted((peak for peak in peaks if peak.sample in span), key=lambda peak: -peak.score)
 
@@ -120,7 +120,7 @@ class OnsetBeam:
     def _threshold_for(self, peak: Peak, features: Features) -> float:
         """Higher with fewer rows than the null had: loud stations then line up by chance more easily."""
         rows, _ = self._arrivals(peak, features)
-        return float(self._threshold * max(1, self._null_rows / max(rows.size, 1)) ** 0.25)
+        return float(self.threshold * max(1, self._null_rows / max(rows.size, 1)) ** 0.25)
 
     def _is_credible(self, peak: Peak, features: Features) -> bool:
         rows, onsets = self._arrivals(peak, features)

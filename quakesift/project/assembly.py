@@ -3,14 +3,16 @@
 import hashlib
 import json
 from collections.abc import Iterable, Sequence
+from contextlib import nullcontext
 from functools import cached_property
 from pathlib import Path
 
 from quakesift import __version__
 from quakesift.catalog.store import Provenance
-from quakesift.config.models import Config, SeedLinkTable
+from quakesift.config.live import SeedLinkTable
+from quakesift.config.models import Config
 from quakesift.detection.association import Associator
-from quakesift.detection.engine import Beam, Engine
+from quakesift.detection.engine import Beam, Engine, Timer
 from quakesift.detection.envelope_beam import EnvelopeBeam
 from quakesift.detection.geometry import Geometry
 from quakesift.detection.matcher import Matcher
@@ -42,6 +44,7 @@ class Project:
     def __init__(self, config: Config, workers: int | None = None) -> None:
         self.config, self.workers = config, workers or available_cores()
         self.directory = config.project.directory
+        self.spool_directory = self.directory / "spool"
         self.timebase = Timebase(config.signal.rate_hz)
         self.notices = Notices()
         self.template_length_s = template_length_s(config.templates, config.signal.band_hz)
@@ -63,9 +66,10 @@ class Project:
 
     @cached_property
     def archive(self) -> Archive:
-        if not self.config.archive:
+        if not (self.config.archive or self.spool_directory.is_dir()):
             raise InputError('this command reads recorded waveforms: add [archive] with path = "waveforms"')
-        return Archive(self.config.archive.path, self.notices, self.directory / "cache" / "index")
+        location = self.config.archive.path if self.config.archive else self.spool_directory
+        return Archive(location, self.notices, self.directory / "cache" / "index")
 
     @cached_property
     def archive_channels(self) -> dict[str, float]:
@@ -105,13 +109,15 @@ class Project:
         # A bin, the one before it, and the margins of both.
         return Feed(source, conditioner, self.timebase.samples(2 * self.config.noise.bin_s + 1200), self.workers)
 
-    def engine(self, source: RecordSource) -> Engine:
+    def engine(self, source: RecordSource, timed: Timer = nullcontext) -> Engine:
         config, feed = self.config, self.feed(source)
         beam: Beam | None = None
         if self.geometry:
             recipe = OnsetBeam if config.beam.preset == "onset" else EnvelopeBeam
             beam = recipe(config.beam, config.signal.band_hz, self.geometry, feed, self.workers)
-        return Engine(feed, NoiseWindows(feed, config.noise.bin_s), beam, Matcher(config.matching, feed, self.workers))
+        return Engine(
+            feed, NoiseWindows(feed, config.noise.bin_s), beam, Matcher(config.matching, feed, self.workers), timed
+        )
 
     def cutter(self, feed: Feed) -> Cutter:
         return Cutter(self.config.templates, max(8, self.timebase.samples(self.template_length_s)), feed)

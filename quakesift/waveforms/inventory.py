@@ -76,9 +76,11 @@ class Inventory:
         return next((i for i, pattern in enumerate(self._patterns) if fnmatchcase(channel, pattern)), None)
 
     def _may_want(self, station: str) -> bool:
-        def names(pattern: str) -> bool:
-            network, code = station_of(pattern).split(".")
-            return fnmatchcase(station, f"{'' if station.startswith('.') else network}.{code}")
+        excluded = any(names_station(pattern, station) and pattern.endswith(".*.*") for pattern in self._exclude)
+        return not excluded and any(names_station(pattern, station) for pattern in self._patterns)
 
-        excluded = any(names(pattern) and pattern.endswith(".*.*") for pattern in self._exclude)
-        return not excluded and any(map(names, self._patterns))
+
+def names_station(pattern: str, station: str) -> bool:
+    """Whether a channel pattern can match a station. A station with a blank network is in any."""
+    network, code = station_of(pattern).split(".")
+    return fnmatchcase(station, f"{'' if station.startswith('.') else network}.{code}")

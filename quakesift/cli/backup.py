@@ -1,0 +1,51 @@
+"""`quakesift backup` and `quakesift restore`."""
+
+import re
+from datetime import UTC, datetime
+from pathlib import Path
+
+from quakesift.catalog.backup import copy_catalogue
+from quakesift.catalog.store import Catalogue, catalogue_path
+from quakesift.cli.terminal import say
+from quakesift.config.loading import load_config
+from quakesift.errors import InputError
+from quakesift.project.lock import exclusive
+
+_DATED = re.compile(r"catalogue-\d{8}T\d{6}\.\d{6}Z\.sqlite")
+
+
+def back_up(config: Path, destination: Path, keep: int | None) -> None:
+    directory = load_config(config).project.directory
+    is_file = destination.suffix in (".sqlite", ".db") or destination.is_file()
+    target = destination if is_file else destination / f"catalogue-{_now()}.sqlite"
+    if target.exists():
+        raise InputError(f"{target} exists already; name a new file, or a folder")
+    with Catalogue.existing(directory):
+        target.parent.mkdir(parents=True, exist_ok=True)
+        copy_catalogue(catalogue_path(directory), target)
+    say(f"Wrote {target}")
+    if keep and not is_file:
+        for old in sorted(path for path in destination.iterdir() if _DATED.fullmatch(path.name))[:-keep]:
+            old.unlink()
+
+
+def restore_backup(config: Path, source: Path) -> None:
+    directory = load_config(config).project.directory
+    if not source.is_file():
+        raise InputError(f"there is no file {source}")
+    live, checked = catalogue_path(directory), directory / "restoring.sqlite"
+    with exclusive(directory):
+        copy_catalogue(source, checked)
+        # With its write-ahead log, which would corrupt the restored file if left beside it.
+        if replaced := sorted(directory.glob(f"{live.name}*")):
+            aside = directory / f"replaced-{_now()}"
+            aside.mkdir()
+            for path in replaced:
+                path.rename(aside / path.name)
+            say(f"Moved the previous catalogue to {aside}")
+        checked.rename(live)
+    say(f"Restored {live}")
+
+
+def _now() -> str:
+    return f"{datetime.now(UTC):%Y%m%dT%H%M%S.%fZ}"

@@ -1,0 +1,42 @@
+"""Log lines on standard error, plain or as JSON."""
+
+import json
+import logging
+import sys
+import time
+
+from quakesift.cli.terminal import printable
+
+
+class _Handler(logging.Handler):
+    """Looks up standard error for each line, because a progress bar replaces it while it shows."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        try:
+            sys.stderr.write(self.format(record) + "\n")
+            sys.stderr.flush()
+        except OSError:
+            self.handleError(record)
+
+
+class _Formatter(logging.Formatter):
+    def __init__(self, as_json: bool) -> None:
+        super().__init__()
+        self._as_json = as_json
+
+    def format(self, record: logging.LogRecord) -> str:
+        moment = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(record.created))
+        text = super().format(record)
+        if self._as_json:
+            return json.dumps({"time": moment, "level": record.levelname, "logger": record.name, "message": text})
+        return printable(f"{moment} {record.levelname} {text}")
+
+
+def start_logging(verbose: bool, as_json: bool) -> None:
+    handler = _Handler()
+    handler.setFormatter(_Formatter(as_json))
+    logging.basicConfig(handlers=[handler], force=True)
+    logging.getLogger("quakesift").setLevel(logging.DEBUG if verbose else logging.INFO)
+    # These would log every retry and every bad request. Our own services report what matters.
+    for library in ("kafka", "aiohttp"):
+        logging.getLogger(library).setLevel(logging.CRITICAL)

@@ -1,0 +1,94 @@
+"""The Prometheus page. Every label's values come from the configuration or from a fixed list."""
+
+import math
+import shutil
+import statistics
+import time
+from collections import Counter
+from collections.abc import Iterator, Mapping
+
+from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from quakesift.detection.results import METHODS
+from quakesift.notices import Fault
+from quakesift.services.health import Running
+from quakesift.timebase import SECOND_NS
+
+_STAGES = ("store", "conditioning", "noise", "beam", "matching", "learning", "commit", "publishing")
+
+
+def metrics_page(running: Running, outbox_depth: int) -> bytes:
+    registry = CollectorRegistry()
+    ProcessCollector(registry=registry)
+    registry.register(_Snapshot([*_feeds(running), *_engine(running), *_operation(running, outbox_depth)]))
+    return generate_latest(registry)
+
+
+class _Snapshot(Collector):
+    def __init__(self, metrics: list[Metric]) -> None:
+        self._metrics = metrics
+
+    def collect(self) -> list[Metric]:
+        return self._metrics
+
+
+def _metric(name: str, meaning: str, values: float | Mapping[str, float], label: str = "") -> Metric:
+    kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
+    family = kind(f"quakesift_{name}", meaning, labels=[label] if label else [])
+    for key, value in values.items() if isinstance(values, Mapping) else [("", values)]:
+        family.add_metric([key] if label else [], value)
+    return family
+
+
+def _feeds(running: Running) -> Iterator[Metric]:
+    ingests = {ingest.server.address: ingest for ingest in running.ingests}
+    connected = {address: ingest.connected for address, ingest in ingests.items()}
+    yield _metric("feed_connected", "1 while connected.", connected, "server")
+    silences = {address: ingest.silence_s() for address, ingest in ingests.items()}
+    yield _metric("feed_silence_seconds", "Since the last packet.", silences, "server")
+    timeouts = {address: ingest.timeout_s for address, ingest in ingests.items()}
+    yield _metric("feed_timeout_seconds", "The silence after which the client reconnects.", timeouts, "server")
+    packets = {address: running.tally.packets[address] for address in ingests}
+    yield _metric("packets_total", "Packets received.", packets, "server")
+
+    stepper, now_s = running.detect.stepper, time.time()
+    latencies = {station: now_s - end_ns / SECOND_NS for station, end_ns in stepper.buffers.station_ends_ns().items()}
+    yield _metric("station_latency_seconds", "The age of the newest sample.", latencies, "station")
+    shares = {station: stepper.station_coverage.get(station, 0.0) for station in running.project.inventory.stations}
+    yield _metric("station_coverage_ratio", "Usable share of the last five minutes searched.", shares, "station")
+
+
+def _engine(running: Running) -> Iterator[Metric]:
+    stepper, tally = running.detect.stepper, running.tally
+    yield _metric("engine_lag_seconds", "From the newest record back to the settled results.", stepper.lag_s())
+    yield _metric("engine_usual_lag_seconds", "The most that an engine which keeps up lags.", stepper.usual_lag_s())
+    pending_ns = sum(map(len, stepper.checkpoint.late_ns + stepper.checkpoint.redo_ns))
+    yield _metric("late_data_seconds", "Data time waiting to be searched again.", pending_ns / SECOND_NS)
+    stages = {stage: tally.stage_s.get(stage, 0.0) for stage in _STAGES}
+    yield _metric("stage_seconds_total", "Time spent working.", stages, "stage")
+    if stepper.engine.beam and math.isfinite(stepper.engine.beam.threshold):
+        yield _metric("beam_threshold", "The beam's present threshold.", stepper.engine.beam.threshold)
+    if ccs := stepper.engine.matcher.thresholds(stepper.library):
+        spread = {"min": min(ccs), "median": statistics.median(ccs), "max": max(ccs)}
+        yield _metric("match_threshold", "The templates' present thresholds, as correlations.", spread, "statistic")
+    yield _metric("templates", "Templates in the library.", len(stepper.library))
+    yield _metric("detections_total", "Beam peaks and matches.", {m: tally.detections[m] for m in METHODS}, "method")
+    changes = {kind: tally.events[kind] for kind in ("new", "revision", "retraction")}
+    yield _metric("events_total", "Event messages made.", changes, "type")
+
+
+def _operation(running: Running, outbox_depth: int) -> Iterator[Metric]:
+    statuses = running.statuses.items()
+    yield _metric("service_up", "0 while a service is failing.", {n: not s.error for n, s in statuses}, "service")
+    yield _metric("service_restarts_total", "Failures.", {name: s.restarts for name, s in statuses}, "service")
+    yield _metric("reload_failed", "1 if the last reload was refused.", running.reload_error is not None)
+    yield _metric("outbox_depth", "Messages that Kafka has yet to acknowledge.", outbox_depth)
+    faults = Counter({fault.name.lower(): 0 for fault in Fault})
+    for notice in running.project.notices.all():
+        faults[notice.fault.name.lower()] += notice.count
+    yield _metric("data_faults_total", "Faults found in the data.", faults, "fault")
+    disk = shutil.disk_usage(running.project.directory)
+    yield _metric("disk_free_bytes", "Free on the project's file system.", disk.free)
+    yield _metric("disk_size_bytes", "Its size.", disk.total)
