@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench bench-live
 
 demo: .venv/.product
 	$(BIN)/quakesift demo
@@ -17,6 +17,10 @@ lint: .venv/.tools
 bench: .venv-peers/.peers
 	.venv-peers/bin/python benchmarks/matching.py
 	.venv-peers/bin/python benchmarks/beam.py
+
+bench-live: .venv/.tools
+	PYTHONPATH=tests $(BIN)/python benchmarks/latency.py
+	PYTHONPATH=tests $(BIN)/python benchmarks/soak.py
 
 .venv/.product: pyproject.toml
 	$(PYTHON) -m venv .venv

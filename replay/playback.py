@@ -28,11 +28,13 @@ class Playback:
         self._clients = 0
         self._ended = False
 
+    def played_s(self) -> float:
+        """How far the tape has run, in data time."""
+        return -1.0 if self._started is None else (time.monotonic() - self._started) * self._speed
+
     def released(self) -> int:
         """How many records have been played."""
-        if self._started is None:
-            return 0
-        return int(np.searchsorted(self._tape.due_s, (time.monotonic() - self._started) * self._speed, "right"))
+        return int(np.searchsorted(self._tape.due_s, self.played_s(), "right"))
 
     async def serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         """One client's connection."""

@@ -9,6 +9,7 @@ from quakesift.services.status import Tally
 from quakesift.services.threads import in_thread
 
 QUEUE_PACKETS = 4096
+_GATHER_S = 0.05  # so that packets are stored in batches
 _SYNC_S = 5.0
 
 
@@ -28,6 +29,7 @@ class Store:
         while True:
             if not self._batch:
                 self._batch.append(await self.queue.get())
+            await asyncio.sleep(_GATHER_S)
             await self.drain(sync=time.monotonic() > self._last_sync + _SYNC_S)
 
     async def drain(self, sync: bool = True) -> None:

@@ -63,10 +63,12 @@ def started(log_path, *command, **options):
         popen = subprocess.Popen(list(map(str, command)), stdout=log, stderr=log, **options)
     try:
         yield Process(popen, log_path)
+    except BaseException:
+        print(log_path.name, log_path.read_text()[-3000:], sep="\n")
+        raise
     finally:
         popen.kill()
         popen.wait()
-        print(log_path.name, log_path.read_text()[-3000:], sep="\n")  # shown if the test fails
 
 
 def quakesift(log_path, *arguments, **options):

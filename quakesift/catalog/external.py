@@ -53,7 +53,8 @@ class KnownEvent:
 
 def read_catalogue(path: Path) -> tuple[list[KnownEvent], int]:
     """The events, and how many more were left out for want of a time, an epicentre or a depth."""
-    content = read_bytes(path)
+    if not (content := read_bytes(path)).strip():
+        raise InputError(f"{path} is empty")
     try:
         entries = list(_from_table(read_table(path, _COLUMNS, _REQUIRED, decode(content))))
     except NoHeaderError as not_a_table:

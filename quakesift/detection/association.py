@@ -11,24 +11,29 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from quakesift.detection.geometry import MODEL_ERROR
-from quakesift.detection.results import Detection, TemplateKey
+from quakesift.detection.results import Arrival, Detection, TemplateKey
 from quakesift.earth.places import epicentral_km
 from quakesift.timebase import SECOND_NS, seconds_to_ns
 
 # Waveforms this alike come from within a fraction of a wavelength, closer than a beam can locate.
 SAME_SOURCE_CC = 0.7
 _CLEAR_BEAM = 1.3  # times the threshold; a weaker peak is poorly located
-_SHARED = 0.5
+_WEAK = 2
+_SHARED, _NEARLY_ALL = 0.5, 0.85
 
 
-def trust(detection: Detection) -> tuple[object, ...]:
-    """Sorts close matches first, then clear beam peaks, then the rest by their margin over the threshold."""
-    margin = round(detection.score / detection.threshold, 3)
-    if detection.template and detection.score >= SAME_SOURCE_CC:
-        rank = 0, -round(detection.score, 5)
-    else:
-        rank = 1 if not detection.template and margin >= _CLEAR_BEAM else 2, -margin
-    return *rank, detection.time_ns, detection.template or TemplateKey(0)
+def _grade(detection: Detection) -> int:
+    """0 for a close match, 1 for a clear beam peak, and `_WEAK` for the rest."""
+    if detection.template:
+        return 0 if detection.score >= SAME_SOURCE_CC else _WEAK
+    return 1 if detection.score >= _CLEAR_BEAM * detection.threshold else _WEAK
+
+
+def _trust(detection: Detection) -> tuple[object, ...]:
+    """Sorts by grade; then close matches by score, and others by their margin over the threshold."""
+    grade = _grade(detection)
+    merit = round(detection.score / detection.threshold, 3) if grade else round(detection.score, 5)
+    return grade, -merit, detection.time_ns, detection.template or TemplateKey(0)
 
 
 @dataclass(frozen=True)
@@ -44,7 +49,7 @@ class Associator:
         reach_ns = self.reach_ns(max((a.delay_s for d in detections for a in d.source.arrivals), default=0))
         leader_of = list(range(len(detections)))
         made: list[tuple[int, int, int]] = []  # time, rank and index of each leader
-        for rank, index in enumerate(sorted(leader_of, key=lambda index: trust(detections[index]))):
+        for rank, index in enumerate(sorted(leader_of, key=lambda index: _trust(detections[index]))):
             time_ns = detections[index].time_ns
             near = made[bisect.bisect(made, (time_ns - reach_ns,)) : bisect.bisect(made, (time_ns + reach_ns + 1,))]
             shares = [(self._shared(detections[index], detections[other]), -r, other) for _, r, other in near]
@@ -55,23 +60,28 @@ class Associator:
         return leader_of
 
     def _shared(self, detection: Detection, leader: Detection) -> float:
-        """The share of the detection's evidence that the leader's arrivals, of either phase, account for."""
+        """The share of the detection's evidence that the leader's arrivals account for.
+
+        A weak detection may have taken the leader's S for P, or the reverse. For a strong one that
+        must explain nearly all of it: the P of one real event often arrives with the S of another.
+        """
         offset_s = (leader.time_ns - detection.time_ns) / SECOND_NS
         if _from_one_side(detection, leader) and abs(offset_s) <= max(a.delay_s for a in leader.source.arrivals):
             return 1.0
-        theirs: dict[str, list[float]] = {}
+        theirs: dict[str, list[Arrival]] = {}
         for arrival in leader.source.arrivals:
-            theirs.setdefault(arrival.station, []).append(offset_s + arrival.delay_s)
-        explained = common = total = 0.0
-        for arrival, evidence in zip(detection.source.arrivals, detection.evidence, strict=True):
-            weight = max(evidence, 0.0)
+            theirs.setdefault(arrival.station, []).append(arrival)
+        same_phase = any_phase = common = total = 0.0
+        for ours, evidence in zip(detection.source.arrivals, detection.evidence, strict=True):
+            weight, tolerance_s = max(evidence, 0.0), self.tolerance_s + MODEL_ERROR * ours.delay_s
+            there = theirs.get(ours.station, [])
+            phases = [other.phase for other in there if abs(offset_s + other.delay_s - ours.delay_s) <= tolerance_s]
             total += weight
-            if arrival.station in theirs:
-                common += weight
-                tolerance_s = self.tolerance_s + MODEL_ERROR * arrival.delay_s
-                if any(abs(time_s - arrival.delay_s) <= tolerance_s for time_s in theirs[arrival.station]):
-                    explained += weight
-        return explained / max(common, total / 2, 1e-12)
+            common += weight * bool(there)
+            any_phase += weight * bool(phases)
+            same_phase += weight * (ours.phase in phases)
+        whole = max(common, total / 2, 1e-12)
+        return (any_phase if _grade(detection) == _WEAK or any_phase >= _NEARLY_ALL * whole else same_phase) / whole
 
 
 def _from_one_side(one: Detection, other: Detection) -> bool:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from itertools import product
 from typing import Protocol
 
 from quakesift.detection.coverage import measure_coverage
@@ -18,6 +19,7 @@ Timer = Callable[[str], AbstractContextManager[object]]
 
 
 class Beam(Protocol):
+    min_stations: int
     look_back: int
     look_ahead: int
     threshold: float  # infinite while too few stations work
@@ -51,6 +53,24 @@ class Findings:
         return Findings(span_ns, self.methods, detections, coverage)
 
 
+class _Calibration:
+    """Keeps one method's thresholds on the noise bin in hand."""
+
+    def __init__(self, noise: NoiseWindows, calibrate: Callable[[Span, int], None]) -> None:
+        self.noise, self._calibrate = noise, calibrate
+        self._bin_start: int | None = None
+
+    def move_to(self, sample: int) -> None:
+        if (start := sample // self.noise.bin * self.noise.bin) != self._bin_start:
+            self._bin_start = None  # in case this fails
+            self._calibrate(self.noise.window(start) or Span(start, start), self.noise.sample)
+            self._bin_start = start
+
+    def forget(self, since: int) -> None:
+        if self._bin_start is not None and self.noise.window(self._bin_start, since) is None:
+            self._bin_start = None
+
+
 class Engine:
     """Findings over a span depend on the records, the configuration and the templates alone.
 
@@ -58,10 +78,12 @@ class Engine:
     that came after they were read.
     """
 
-    def __init__(self, feed: Feed, noise: NoiseWindows, beam: Beam | None, matcher: Matcher, timed: Timer) -> None:
-        self.feed, self.timebase, self.bin = feed, feed.timebase, noise.bin
-        self._noise, self.beam, self.matcher, self._timed = noise, beam, matcher, timed
-        self._calibrated: tuple[int, Span] | None = None  # the bin, and its noise window
+    def __init__(self, feed: Feed, bin_s: float, beam: Beam | None, matcher: Matcher, timed: Timer) -> None:
+        self.feed, self.timebase, self.beam, self.matcher, self._timed = feed, feed.timebase, beam, matcher, timed
+        self._calibrations = {"match": _Calibration(NoiseWindows(feed, bin_s, 1), matcher.calibrate)}
+        if beam:
+            self._calibrations["beam"] = _Calibration(NoiseWindows(feed, bin_s, beam.min_stations), beam.calibrate)
+        self.bin = self._calibrations["match"].noise.bin
 
     def detect(self, span: Span, templates: Sequence[Template], methods: tuple[Method, ...] = METHODS) -> Findings:
         detections: list[Detection] = []
@@ -69,14 +91,14 @@ class Engine:
         for piece in span.pieces(self.bin):
             with self._timed("conditioning"):
                 coverage += measure_coverage(self.feed.read(piece), self.timebase)
-                if not any(frame.sensors for frame in self.feed.frames(self.needs(piece, templates))):
-                    continue
+                active = {name: part for name, part in self._active(piece, templates).items() if name in methods}
             with self._timed("noise"):
-                self._calibrate(piece.start)
+                for calibration in active.values():
+                    calibration.move_to(piece.start)
             with self._timed("beam"):
-                detections += self.beam.detect(piece) if self.beam and "beam" in methods else []
+                detections += self.beam.detect(piece) if self.beam and "beam" in active else []
             with self._timed("matching"):
-                detections += self.matcher.detect(piece, templates) if "match" in methods else []
+                detections += self.matcher.detect(piece, templates) if "match" in active else []
         return Findings(self.timebase.to_ns(span), methods, detections, coverage)
 
     def needs(self, span: Span, templates: Sequence[Template]) -> Span:
@@ -97,42 +119,34 @@ class Engine:
 
     def settled(self, start: int, complete_until: int, templates: Sequence[Template]) -> Span:
         """The span from `start`, within its bin, that no record after `complete_until` can affect."""
-        frame = self.timebase.frame
+        frame, known_until = self.timebase.frame, complete_until - self.feed.look_ahead
         stop = min((complete_until - self.look_ahead(templates)) // frame * frame, (start // self.bin + 1) * self.bin)
-        if stop <= start or self._noise.window(start, complete_until - self.feed.look_ahead) is None:
+        span = Span(start, max(start, stop))
+        if span and any(c.noise.window(start, known_until) is None for c in self._active(span, templates).values()):
             return Span(start, start)
-        return Span(start, stop)
+        return span
 
     def affected_by(self, changed: Span, templates: Sequence[Template]) -> list[Span]:
         """The spans whose findings depend on the records in a span, directly or through a threshold."""
         reads = self.needs(Span(0, 0), templates)
-        conditioned = changed.widened(self.feed.look_ahead, self.feed.look_back)
+        conditioned = changed.widened(self.feed.look_ahead, self.feed.look_back).aligned(self.timebase.frame)
         bins = conditioned.aligned(self.bin)
-        spans = [
-            conditioned.widened(reads.stop, -reads.start),
-            Span(bins.start + self.bin, bins.stop + self.bin),
-        ]
-        for start in (bins.start - self.bin, bins.start):
-            in_reach = conditioned.start < start + self.bin + self._noise.sample
-            if in_reach and self._noise.window(start, conditioned.start) is None:  # it reaches forward
+        spans = [conditioned.widened(reads.stop, -reads.start), Span(bins.start + self.bin, bins.stop + self.bin)]
+        for start, calibration in product((bins.start - self.bin, bins.start), self._calibrations.values()):
+            in_reach = conditioned.start < start + self.bin + calibration.noise.sample
+            if in_reach and calibration.noise.window(start, conditioned.start) is None:  # it reaches forward
                 spans.append(Span(start, start + self.bin))
-        return union(span.aligned(self.timebase.frame) for span in spans)
+        return union(spans)
 
     def forget(self, since: int) -> None:
         """Records from this sample on have come since they were last read."""
         self.feed.forget(since)
-        changed = since - self.feed.look_ahead - self.timebase.frame
         if self.beam:
-            self.beam.forget(changed)
-        if self._calibrated and (
-            self._noise.window(self._calibrated[0] * self.bin, since - self.feed.look_ahead) is None
-        ):
-            self._calibrated = None
+            self.beam.forget(since - self.feed.look_ahead - self.timebase.frame)
+        for calibration in self._calibrations.values():
+            calibration.forget(since - self.feed.look_ahead)
 
-    def _calibrate(self, sample: int) -> None:
-        if self._calibrated is None or self._calibrated[0] != sample // self.bin:
-            window = self._noise.window(sample) or Span(sample, sample)
-            if self.beam:
-                self.beam.calibrate(window, self._noise.sample)
-            self.matcher.calibrate(window, self._noise.sample)
-            self._calibrated = sample // self.bin, window
+    def _active(self, span: Span, templates: Sequence[Template]) -> dict[str, _Calibration]:
+        """The methods that have enough stations near a span. The others need no threshold."""
+        needs = self.needs(span, templates)
+        return {name: part for name, part in self._calibrations.items() if part.noise.usable_frames(needs)}

@@ -43,6 +43,7 @@ class EnvelopeBeam:
         self._margin = timebase.whole_frames(2 * self._step + 3 * sigma + 2 * self._separation)
         self._scales: dict[Sensor, tuple[float, float, float]] = {}  # median, MAD and saturation
         self.threshold = np.inf
+        self.min_stations = settings.min_stations
         self.look_back = self._margin + self._half
         self.look_ahead = self._margin + geometry.reach + self._half
 

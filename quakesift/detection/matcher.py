@@ -89,15 +89,16 @@ class Matcher:
         if self._settings.threshold == "fixed":
             self._levels.update((t.key, level * math.sqrt(len(t.channels))) for t in templates)
         elif templates:
-            layout = Layout.of(self._feed.read(self._window), templates)
+            block = self._feed.read(self._window)
+            # With every channel, so that no template's noise depends on which others are loaded.
+            layout = Layout.of(block, templates, also=(sensor.channel for sensor in block.sensors))
             stations = list(map(station_of, layout.rows))
             overhang = max(len(template.extent) for template in templates)
             noise = scramble(layout.data, stations, self._sample, overhang)
             patterns = list(map(layout.pattern, templates))
 
             def spread(index: int, stack: Floats) -> float:
-                # As many lags for every template, so that none depends on which others are loaded.
-                stack = stack[: noise.shape[1] - overhang]
+                stack = stack[: noise.shape[1] - overhang]  # as many lags for each, whatever its extent
                 return self._spread(patterns[index], stack[~np.isnan(stack)])
 
             spreads = screen(patterns, noise, spread, self._workers)

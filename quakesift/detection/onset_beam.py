@@ -50,6 +50,7 @@ class OnsetBeam:
         self._context = self._timebase.samples(geometry.crossing_s) + long
         self._margin = self._timebase.whole_frames(self._context + self._slack + 2)
         self.threshold, self._null_rows = np.inf, 0
+        self.min_stations = settings.min_stations
         self.look_back = self._margin + self._onsets.look_back
         self.look_ahead = self._margin + geometry.reach + self._short
 
@@ -126,7 +127,7 @@ class OnsetBeam:
         rows, onsets = self._arrivals(peak, features)
         if peak.score <= self._threshold_for(peak, features):
             reason = "it is too weak for so few working stations"
-        elif self._clear_stations(rows, onsets) < self._settings.min_stations:
+        elif self._clear_stations(rows, onsets) < self.min_stations:
             reason = "too few stations show it"
         elif self._is_simultaneous(peak, features):
             reason = "it reaches all stations at once, as a glitch does"
@@ -159,7 +160,7 @@ class OnsetBeam:
         needed = threshold * np.sqrt(rows.size)
         by_phase = np.bincount(rows % 2, onsets, minlength=2)
         is_strong = by_phase.sum() > needed and by_phase.min() > _PHASE_SHARE * needed
-        return bool(is_strong) and self._clear_stations(rows, onsets) >= self._settings.min_stations
+        return bool(is_strong) and self._clear_stations(rows, onsets) >= self.min_stations
 
     def _mute(self, fit: Fit, features: Features) -> None:
         """Remove an event's P and S from both rows of every site: each shows on all components."""

@@ -16,7 +16,6 @@ from quakesift.detection.engine import Beam, Engine, Timer
 from quakesift.detection.envelope_beam import EnvelopeBeam
 from quakesift.detection.geometry import Geometry
 from quakesift.detection.matcher import Matcher
-from quakesift.detection.noise import NoiseWindows
 from quakesift.detection.onset_beam import OnsetBeam, onset_windows_s
 from quakesift.earth.grid import Grid
 from quakesift.earth.models import TravelTimeModel, open_model
@@ -116,7 +115,7 @@ class Project:
             recipe = OnsetBeam if config.beam.preset == "onset" else EnvelopeBeam
             beam = recipe(config.beam, config.signal.band_hz, self.geometry, feed, self.workers)
         return Engine(
-            feed, NoiseWindows(feed, config.noise.bin_s), beam, Matcher(config.matching, feed, self.workers), timed
+            feed, config.noise.bin_s, beam, Matcher(config.matching, feed, self.workers), timed
         )
 
     def cutter(self, feed: Feed) -> Cutter:

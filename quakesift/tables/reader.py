@@ -25,6 +25,7 @@ COORDINATES: Aliases = {
 _DELIMITERS = ",;\t| "
 _MAX_LINES_BEFORE_HEADER = 50
 _BLANK = {"", "nan", "na", "n/a", "null", "none", "-", "#n/a"}
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$)")  # and not a spreadsheet's error, such as #REF!
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
@@ -143,7 +144,7 @@ def _rows(path: Path, lines: list[str], first: int, delimiter: str) -> Iterator[
     try:
         for cells in reader:
             tidy = [unicodedata.normalize("NFKC", cell).strip(" \t\n\u200b\ufeff") for cell in cells]
-            if any(tidy) and not tidy[0].startswith("#"):
+            if any(tidy) and not _COMMENT.match(tidy[0]):
                 yield first + reader.line_num, tidy
     except csv.Error as error:
         raise InputError(f"{path}, line {first + reader.line_num}: {error}") from error

@@ -9,7 +9,7 @@ from quakesift.earth.models import TravelTimeModel
 from quakesift.earth.places import PHASES, Phase, Points, Site, epicentral_km, same_station
 from quakesift.templates.cutting import Cutter
 from quakesift.templates.template import Template
-from quakesift.timebase import SECOND_NS
+from quakesift.timebase import SECOND_NS, Span
 
 MAX_DISTANCE_KM = 500.0  # beyond it a flat Earth and first arrivals no longer serve
 _MAX_PICK_DELAY_S = 300.0
@@ -22,16 +22,16 @@ class Refusal:
 
 
 def cut_known_events(
-    events: Sequence[KnownEvent], sites: Sequence[Site], model: TravelTimeModel | None, cutter: Cutter
+    events: Sequence[KnownEvent], sites: Sequence[tuple[Span, Site]], model: TravelTimeModel | None, cutter: Cutter
 ) -> Iterator[Template | Refusal]:
-    """An event's own picks place its windows; the model fills in for those it lacks."""
+    """An event's own picks place its windows; the model fills in. Each site comes with its epoch (ns)."""
     predicted = _predict(events, sites, model) if model else [{} for _ in events]
-    stations = {site.station for site in sites}
+    stations = {site.station for _, site in sites}
     for event, delays_s in zip(events, predicted, strict=True):
         delays_s = delays_s | _picked(event, stations)
         source = Source(event.hypocentre, tuple(Arrival(*key, round(s, 4)) for key, s in sorted(delays_s.items())))
         if not delays_s:
-            lacking = f"no station within {MAX_DISTANCE_KM:g} km" if model else "no [velocity] model"
+            lacking = f"no open station within {MAX_DISTANCE_KM:g} km" if model else "no [velocity] model"
             yield Refusal(event, f"no picks at these stations, and {lacking}")
         elif template := cutter.cut(event.time_ns, source):
             yield replace(template, learnt=False, label=event.label, magnitude=event.magnitude)
@@ -42,11 +42,12 @@ def cut_known_events(
 
 
 def _predict(
-    events: Sequence[KnownEvent], sites: Sequence[Site], model: TravelTimeModel
+    events: Sequence[KnownEvent], sites: Sequence[tuple[Span, Site]], model: TravelTimeModel
 ) -> list[dict[tuple[str, Phase], float]]:
     delays_s: list[dict[tuple[str, Phase], float]] = [{} for _ in events]
-    for site in filter(model.knows, sites):
-        if near := [i for i, e in enumerate(events) if epicentral_km(e.hypocentre, site) <= MAX_DISTANCE_KM]:
+    for epoch_ns, site in sites:
+        near = [i for i, e in enumerate(events) if e.time_ns in epoch_ns and epicentral_km(e.hypocentre, site) <= MAX_DISTANCE_KM]
+        if near and model.knows(site):
             points = Points.of(*(events[index].hypocentre for index in near))
             for phase in PHASES:
                 for index, delay_s in zip(near, model.times_s(site, phase, points).tolist(), strict=True):

@@ -22,8 +22,8 @@ class Layout:
     live: frozenset[str]  # channels with any data
 
     @classmethod
-    def of(cls, block: Block, templates: Iterable[Template]) -> "Layout":
-        channels = sorted({channel for template in templates for channel in template.channels})
+    def of(cls, block: Block, templates: Iterable[Template], also: Iterable[str] = ()) -> "Layout":
+        channels = sorted({channel for template in templates for channel in template.channels}.union(also))
         rows = {channel: row for row, channel in enumerate(channels)}
         data = np.full((len(rows), len(block.span)), np.nan, np.float32)
         for sensor, samples in zip(block.sensors, block.data, strict=True):

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -15,6 +16,10 @@ class Block:
     span: Span
     sensors: tuple[Sensor, ...]  # sorted
     data: Floats  # [sensor, sample], float32, NaN where missing
+
+    @cached_property
+    def station_count(self) -> int:
+        return len({sensor.site.station for sensor in self.sensors})
 
     def cut(self, span: Span) -> "Block":
         """A copy of a span inside this one, without the sensors that have no data in it."""

@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator
@@ -30,6 +31,7 @@ _COLUMNS: Aliases = {
     "end": ("endtime", "end", "enddate"),
 }
 _REQUIRED = (["station"], ["latitude"], ["longitude"], ["elevation_m", "elevation_km"])
+_STATION = re.compile(r"[A-Z0-9_-]{0,16}\.[A-Z0-9_-]{1,16}")
 _SAME_PLACE_KM = 0.1
 
 
@@ -58,7 +60,7 @@ def _from_table(path: Path, text: str) -> Iterator[Epoch]:
     codes = zip(*(table.texts(name) for name in ("network", "station", "location", "channel")), strict=True)
     for row, (network, station, location, channel) in enumerate(codes):
         name = (station if "." in station and not network else f"{network}.{station}").upper()
-        if name.count(".") != 1 or name.endswith(".") or not name.isascii() or len(name.split()) > 1:
+        if not _STATION.fullmatch(name):
             raise table.error(row, f"{name.strip('.')!r} is not a station code")
         yield Epoch(
             _site(name, latitudes[row], longitudes[row], elevations[row] - depths[row]),
@@ -80,6 +82,8 @@ def _from_xml(path: Path, content: bytes) -> Iterator[Epoch]:
     for network in inventory:
         for station in network:
             name = f"{network.code}.{station.code}".upper()
+            if not _STATION.fullmatch(name):
+                raise InputError(f"{path}: {name!r} is not a station code")
             if not station.channels:
                 yield Epoch(_site(name, station.latitude, station.longitude, station.elevation), _span(station))
             for channel in station:

@@ -85,8 +85,13 @@ def test_events_are_those_of_one_association_whatever_the_order_of_the_spans(tmp
     assert {revisions[-1] for revisions in history.values() if not revisions[-1].retracted} == set(events)
 
 
+@pytest.mark.parametrize(("score", "events"), [(4.5, 1), (8.0, 2)])
+def test_a_peak_whose_p_is_anothers_s_is_an_event_only_if_it_is_strong(catalogue, score, events):
+    assert len(record(catalogue, 0, 60, [peak(10, 9.0), peak(11.5, score)])) == events
+
+
 def test_a_change_ripples_along_a_chain_of_any_length(catalogue):
-    chain = [peak(10 + 2 * i, 90 - i) for i in range(60)]  # each shares arrivals with its neighbours alone
+    chain = [peak(10 + 2 * i, 5.1 - i / 100) for i in range(60)]  # each shares arrivals with its neighbours alone
     record(catalogue, 12, 200, chain[1:])
     record(catalogue, 0, 12, chain[:1])
     assert [event.time_ns for event in catalogue.events()] == [detection.time_ns for detection in chain[::2]]

@@ -137,6 +137,10 @@ class TestGaps:
         assert [event.channels for event in result.events] == [24, 23, 24]
         assert result.noticed(Fault.STUCK) == {"XX.S02..HHN": 1}
 
+    def test_the_beam_works_as_soon_as_the_network_returns_after_a_bin_with_one_station(self, tmp_path):
+        records = without(record([quake(340)]), 1, 320, lambda r: station_number(r) > 1)
+        assert_finds(detect(tmp_path, records).events, [quake(340)])
+
     def test_days_with_no_data_are_recorded_as_uncovered_and_the_run_goes_on(self, tmp_path):
         later = [replace(r, start_ns=r.start_ns + 9 * DAY_NS) for r in record([quake(30, 0.8)], 90, seed=2)]
         result = detect(tmp_path, record([quake(40)], 90) + later)
@@ -307,8 +311,8 @@ class TestDuplicates:
     def test_a_template_finds_the_same_whichever_others_are_loaded(self, tmp_path):
         quakes = [*FAMILY, quake(80, family=1), quake(120, family=2)]
         found = []
-        for name, known in ("alone", quakes[:1]), ("among others", quakes[:1] + quakes[3:]):
-            config = write_project(tmp_path / name, record(quakes), grid="")
-            import_templates(config, known)
+        for name, others in ("alone", []), ("among others", quakes[3:]):
+            config = write_project(tmp_path / name, record(quakes), "[templates]\nstations = 5\n", grid="")
+            import_templates(config, quakes[:1] + others)
             found.append([event for event in run_replay(config).events if event.template.id == 1])
         assert_same_events(*found)

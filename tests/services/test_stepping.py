@@ -217,6 +217,15 @@ def test_after_a_month_of_silence_the_run_goes_on_and_old_days_leave_the_spool(t
     assert {path.suffix for path in (tmp_path / "live/run/spool").rglob("XX.*")} == {".091", ".092"}
 
 
+def test_while_one_station_is_left_the_engine_keeps_pace_and_agrees_with_replay_afterwards(tmp_path):
+    records = without(RECORDS, 100, 640, lambda record: station_number(record) > 1)
+    arrivals, live = packets(records), Live(tmp_path / "live", records)
+    live.feed([one for one in arrivals if one[0] < 590])
+    assert live.stepper.lag_s() < 60
+    live.feed([one for one in arrivals if one[0] >= 590])
+    assert_same_events(live.finish().events, replay_of(tmp_path / "replay", records).events)
+
+
 def test_templates_are_learnt_as_it_goes_and_find_later_repeats(tmp_path):
     live = Live(tmp_path, learn=True)
     live.feed(packets(RECORDS))

@@ -1,0 +1,99 @@
+"""The repository as a whole: how it installs, how its parts depend on each other, and its manual."""
+
+import ast
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from quakesift.config.loading import load_config
+
+from scenario import cli
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def run(*command, **options):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+
+
+@pytest.mark.skipif(not shutil.which("git"), reason="git is not installed")
+@pytest.mark.parametrize("route", ["wheel", "git URL"])
+def test_an_installed_copy_runs_the_demo_outside_the_checkout(tmp_path, route):
+    source, site = tmp_path / "source", tmp_path / "site"
+    shutil.copytree(ROOT, source, symlinks=True, ignore=shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "*-demo*"))
+    pip, offline = [sys.executable, "-m", "pip"], ["--no-deps", "--no-build-isolation", "--no-index"]
+    if route == "wheel":
+        run(*pip, "wheel", *offline, "--wheel-dir", tmp_path, source)
+        (package,) = tmp_path.glob("*.whl")
+    else:
+        identity = ["-c", "user.name=test", "-c", "user.email=test@example.org"]
+        for arguments in ["init"], ["add", "."], [*identity, "commit", "--message", "All"]:
+            run("git", *arguments, cwd=source)
+        package = f"git+{source.as_uri()}"
+    run(*pip, "install", *offline, "--target", site, package)
+    shutil.rmtree(source)
+    options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
+
+    output = run(site / "bin/quakesift", "demo", **options)
+
+    where = run(sys.executable, "-c", "import quakesift.daemon.process as p; print(p.__file__)", **options)
+    assert where.startswith(str(site))
+    assert {path.name.split("-")[0] for path in site.iterdir()} == {"bin", "quakesift"}
+    assert "SYNTHETIC" in output
+    beam, matching, missed, false = map(int, re.findall(r"^ +(\d+) (?:found|added|missed|false)[a-z ]*$", output, re.M))
+    assert (beam + matching + missed, false) == (120, 0)
+    assert min(beam, matching) > 3 * missed
+    assert (tmp_path / "quakesift-demo/demo.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_imports_run_one_way_and_the_library_has_no_sockets_and_no_clock():
+    may_use = {"cli": {"daemon", "services", "replay"}, "daemon": {"services"}, "services": set(), "replay": set()}
+    modules = [path for folder in ("quakesift", "daemon", "services", "replay") for path in (ROOT / folder).rglob("*.py")]
+    for path in modules:
+        layer = "cli" if path.name == "__main__.py" else path.parent.name
+        nodes = list(ast.walk(ast.parse(path.read_text())))
+        names = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
+        names |= {alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names}
+        layers = {name.split(".")[1] for name in names if name.startswith("quakesift.")} & may_use.keys()
+        assert layers <= may_use.get(layer, set()) | {layer}, path
+        assert layer in may_use or names.isdisjoint({"asyncio", "socket", "time"}), path
+    assert len(modules) > 50
+
+
+def test_the_configuration_page_is_that_of_the_models():
+    assert run(sys.executable, ROOT / "docs/configuration.py") == (ROOT / "docs/configuration.md").read_text()
+
+
+def test_the_tutorial_runs(tmp_path, monkeypatch):
+    assert cli("demo", tmp_path).status == 0
+    shutil.rmtree(tmp_path / "run")
+    monkeypatch.chdir(tmp_path)
+    for line in "".join(blocks("docs/tutorial.md", "sh")).splitlines():
+        done = cli(*shlex.split(line)[1:])
+        assert done.status == 0, (line, done.errors)
+    exec(*blocks("docs/tutorial.md", "python"), {})
+    assert len((tmp_path / "mine.csv").read_text().splitlines()) > 60
+
+
+def test_the_operations_example_is_a_valid_project(tmp_path):
+    (tmp_path / "q.toml").write_text("[network]\nstations = 's.xml'\n" + blocks("docs/operations.md", "toml")[0])
+    assert load_config(tmp_path / "q.toml").seedlink.servers[1].ca_file == tmp_path / "partner.pem"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\(([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
