@@ -16,6 +16,7 @@ from quakesift.services.buffers import Buffers
 from quakesift.services.status import Tally
 from quakesift.templates.template import Template
 from quakesift.timebase import DAY_NS, SECOND_NS, Span, iso, seconds_to_ns, to_ns, union
+from quakesift.waveforms.spool import LONGEST_RECORD_NS
 
 log = logging.getLogger(__name__)
 
@@ -37,8 +38,8 @@ class Stepper:
         self.station_coverage: dict[str, float] = {}  # of the last few minutes searched
         if project.seedlink.start:
             self._begin(to_ns(project.seedlink.start))
-        if self.checkpoint.searched_ns is not None:
-            self.buffers.history_start_ns = self._history_start_ns()
+        if (searched_ns := self.checkpoint.searched_ns) is not None:
+            self.buffers.history_start_ns = self._history_start_ns(self._timebase.sample_at(searched_ns.stop))
         self.buffers.restore()
 
     def step(self) -> bool:
@@ -53,15 +54,15 @@ class Stepper:
         else:
             self.save()
             return False
-        checkpoint = replace(self.checkpoint, searched_ns=self._timebase.to_ns(Span(searched.start, span.stop)))
+        revisable = Span(max(searched.start, self._oldest_revisable(span.stop)), span.stop)
+        checkpoint = replace(self.checkpoint, searched_ns=self._timebase.to_ns(revisable))
         with self._tally.timed("learning"):
             learnt = self._learn(findings)
         self._commit(self._frame_by_frame(findings), checkpoint, learnt)
         self._tally.detections.update(detection.method for detection in findings.detections)
         recent = Span(max(searched.start, span.stop - self._timebase.samples(_COVERAGE_S)), span.stop)
         self.station_coverage = station_shares(self.engine.feed.read(recent))
-        retention_ns = self._project.config.spool.retention_days * DAY_NS
-        self.buffers.spool.delete_before(self._history_start_ns() - retention_ns)
+        self.buffers.spool.delete_before(self._history_start_ns(revisable.start) - LONGEST_RECORD_NS)
         return True
 
     def plan_revision(self) -> None:
@@ -129,10 +130,14 @@ class Stepper:
         searched_ns = self.checkpoint.searched_ns
         return None if searched_ns is None else self._timebase.to_samples(searched_ns)
 
-    def _history_start_ns(self) -> int:
-        assert self.checkpoint.searched_ns is not None
-        position = self._timebase.sample_at(self.checkpoint.searched_ns.stop)
-        return self._timebase.time_ns(self.engine.history_start(position, self.library))
+    def _history_start_ns(self, sample: int) -> int:
+        return self._timebase.time_ns(self.engine.history_start(sample, self.library))
+
+    def _oldest_revisable(self, position: int) -> int:
+        """Results before this are final, because the records behind them are about to leave the spool."""
+        retained_ns = self._timebase.time_ns(position) - self._project.config.spool.retention_days * DAY_NS
+        pending_ns = [span.start for span in self.checkpoint.late_ns + self.checkpoint.redo_ns]
+        return (self._timebase.sample_at(min([retained_ns, *pending_ns])) // self.engine.bin - 1) * self.engine.bin
 
     def _wait_for_cutting(self) -> int:
         """The samples that a new template needs beyond those that its detection does."""

@@ -33,7 +33,9 @@ def blocks(page, language):
 @pytest.mark.parametrize("route", ["wheel", "git URL"])
 def test_an_installed_copy_runs_the_demo_outside_the_checkout(tmp_path, route):
     source, site = tmp_path / "source", tmp_path / "site"
-    shutil.copytree(ROOT, source, symlinks=True, ignore=shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "*-demo*"))
+    shutil.copytree(
+        ROOT, source, symlinks=True, ignore=shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "*-demo*")
+    )
     pip, offline = [sys.executable, "-m", "pip"], ["--no-deps", "--no-build-isolation", "--no-index"]
     if route == "wheel":
         run(*pip, "wheel", *offline, "--wheel-dir", tmp_path, source)
@@ -61,7 +63,9 @@ def test_an_installed_copy_runs_the_demo_outside_the_checkout(tmp_path, route):
 
 def test_imports_run_one_way_and_the_library_has_no_sockets_and_no_clock():
     may_use = {"cli": {"daemon", "services", "replay"}, "daemon": {"services"}, "services": set(), "replay": set()}
-    modules = [path for folder in ("quakesift", "daemon", "services", "replay") for path in (ROOT / folder).rglob("*.py")]
+    modules = [
+        path for folder in ("quakesift", "daemon", "services", "replay") for path in (ROOT / folder).rglob("*.py")
+    ]
     for path in modules:
         layer = "cli" if path.name == "__main__.py" else path.parent.name
         nodes = list(ast.walk(ast.parse(path.read_text())))

@@ -17,7 +17,7 @@ class Resume:
 
 @dataclass(frozen=True)
 class Checkpoint:
-    searched_ns: Span | None = None  # from the first run's start up to where results are settled
+    searched_ns: Span | None = None  # up to where results are settled, from where they can still be revised
     read_until_ns: int = EARLIEST_NS  # a record that starts before this came too late for them
     late_ns: tuple[Span, ...] = ()  # such records, whose surroundings are still to be searched again
     redo_ns: tuple[Span, ...] = ()  # those surroundings, once the search of them has begun

@@ -19,7 +19,9 @@ log = logging.getLogger(__name__)
 def import_catalogue(config: Path, path: Path) -> None:
     project = Project(load_config(config))
     events, incomplete = read_catalogue(path)
-    sites = {(ns, sensor.site) for channel in project.archive_channels for ns, sensor in project.inventory.sensors(channel)}
+    sites = {
+        (ns, sensor.site) for channel in project.archive_channels for ns, sensor in project.inventory.sensors(channel)
+    }
     left_out = Counter({"no time, epicentre or depth": incomplete})
     with Catalogue(project.directory) as catalogue:
         library = catalogue.templates(project.config.signal)

@@ -114,9 +114,7 @@ class Project:
         if self.geometry:
             recipe = OnsetBeam if config.beam.preset == "onset" else EnvelopeBeam
             beam = recipe(config.beam, config.signal.band_hz, self.geometry, feed, self.workers)
-        return Engine(
-            feed, config.noise.bin_s, beam, Matcher(config.matching, feed, self.workers), timed
-        )
+        return Engine(feed, config.noise.bin_s, beam, Matcher(config.matching, feed, self.workers), timed)
 
     def cutter(self, feed: Feed) -> Cutter:
         return Cutter(self.config.templates, max(8, self.timebase.samples(self.template_length_s)), feed)

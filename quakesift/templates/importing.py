@@ -46,7 +46,11 @@ def _predict(
 ) -> list[dict[tuple[str, Phase], float]]:
     delays_s: list[dict[tuple[str, Phase], float]] = [{} for _ in events]
     for epoch_ns, site in sites:
-        near = [i for i, e in enumerate(events) if e.time_ns in epoch_ns and epicentral_km(e.hypocentre, site) <= MAX_DISTANCE_KM]
+        near = [
+            i
+            for i, e in enumerate(events)
+            if e.time_ns in epoch_ns and epicentral_km(e.hypocentre, site) <= MAX_DISTANCE_KM
+        ]
         if near and model.knows(site):
             points = Points.of(*(events[index].hypocentre for index in near))
             for phase in PHASES:

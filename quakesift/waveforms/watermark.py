@@ -24,6 +24,7 @@ class Watermark:
         self.clock_ns = clock_ns  # the end of the newest believable record
         self.frontiers_ns: dict[str, int] = {}  # the same, by channel
         self.first_ns: int | None = None  # the start of the first believable record
+        self._heard_ns: dict[str, int] = {}  # the clock when each channel last sent a record
         self._claims: dict[str, _Claim] = {}
 
     def observe(self, channel: str, span_ns: Span) -> None:
@@ -51,7 +52,7 @@ class Watermark:
         """The end of the slowest channel, leaving out those more than the longest wait behind."""
         stations: dict[str, int] = {}
         for channel, frontier_ns in self.frontiers_ns.items():
-            if frontier_ns >= self.clock_ns - JUMP_NS:
+            if frontier_ns >= self.clock_ns - JUMP_NS and self._heard_ns[channel] >= self.clock_ns - self._max_wait_ns:
                 stations[station_of(channel)] = max(frontier_ns, stations.get(station_of(channel), frontier_ns))
         if not stations:
             return EARLIEST_NS
@@ -60,14 +61,14 @@ class Watermark:
         return min(frontier for frontier in self.frontiers_ns.values() if frontier >= leader_ns - self._max_wait_ns)
 
     def _is_confirmed(self, claim: _Claim, stations: set[str]) -> bool:
-        """The whole network resumed after a gap if most stations say so, or one does while the rest are silent."""
+        """The network has resumed after a gap if most stations say so, or some do while the rest are silent."""
         on_time = {station_of(c) for c, f in self.frontiers_ns.items() if f >= self.clock_ns - JUMP_NS} - stations
         if len(stations) >= max(2, len(on_time)):
             return True
-        undisputed = self.clock_ns == claim.clock_ns
-        return undisputed and claim.records > 1 and (self._single_station or len(claim.span_ns) > JUMP_NS)
+        undisputed = claim.records > 1 and self.clock_ns == claim.clock_ns
+        return undisputed and (len(stations) > 1 or self._single_station or len(claim.span_ns) > JUMP_NS)
 
     def _advance(self, channel: str, span_ns: Span) -> None:
         self.frontiers_ns[channel] = max(span_ns.stop, self.frontiers_ns.get(channel, span_ns.stop))
-        self.clock_ns = max(self.clock_ns, span_ns.stop)
+        self.clock_ns = self._heard_ns[channel] = max(self.clock_ns, span_ns.stop)
         self.first_ns = span_ns.start if self.first_ns is None else self.first_ns

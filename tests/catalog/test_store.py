@@ -24,7 +24,7 @@ from quakesift.timebase import Span
 from scenario import at
 
 PROVENANCE = Provenance("{}", SignalTable(), Associator(tolerance_s=1.0))
-SOURCE = Source(Hypocentre(45.1, 6.2, 7.5, 0.4, 0.8, "side"), (Arrival("XX.A", "P", 2.0), Arrival("XX.A", "S", 3.5)))
+SOURCE = Source(Hypocentre(45.1, 6.2, 7.5, 0.4, 0.8, "top"), (Arrival("XX.A", "P", 2.0), Arrival("XX.A", "S", 3.5)))
 TEMPLATE = Template(UNSAVED, at(0), SOURCE, ("XX.A..HHZ",), np.array([0]), np.array([70]), np.ones((1, 9), "f4") / 3)
 
 

@@ -217,6 +217,17 @@ def test_after_a_month_of_silence_the_run_goes_on_and_old_days_leave_the_spool(t
     assert {path.suffix for path in (tmp_path / "live/run/spool").rglob("XX.*")} == {".091", ".092"}
 
 
+def test_the_spool_keeps_what_a_pending_revision_needs_past_its_retention(tmp_path):
+    early = [cut(whole, 0, 400) for whole in RECORDS]
+    later = [replace(r, start_ns=r.start_ns + 30 * DAY_NS) for r in record([], 400, seed=2)]
+    live = Live(tmp_path)
+    live.feed(packets(early[3:]), batch=2000)
+    live.receive(packets(early[:3] + later))
+    while live.stepper.step():  # a month goes by before the revision is planned
+        pass
+    assert_same_events(live.finish().events, replay_of(tmp_path / "replay", early).events)
+
+
 def test_while_one_station_is_left_the_engine_keeps_pace_and_agrees_with_replay_afterwards(tmp_path):
     records = without(RECORDS, 100, 640, lambda record: station_number(record) > 1)
     arrivals, live = packets(records), Live(tmp_path / "live", records)
