@@ -55,6 +55,7 @@ def _draw_map(axes: Axes, project: Project, events: Sequence[Event], verdict: Ve
     north_km, east_km = km_per_degree(sites[0].latitude)
     axes.set_aspect(north_km / east_km, adjustable="datalim")
     axes.margins(0.12)
+    axes.locator_params(nbins=5)
     axes.set(xlabel="Longitude (°)", ylabel="Latitude (°)")
     axes.legend(loc="lower left")
 
