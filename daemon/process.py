@@ -4,7 +4,6 @@ import asyncio
 import contextlib
 import logging
 import signal
-import sqlite3
 from collections.abc import Awaitable, Callable
 from pathlib import Path
 
@@ -101,9 +100,9 @@ class _Daemon:
                 self._pipeline = await in_thread(self._build, project)
             finally:
                 self._pipeline.start()
-        except (InputError, OSError, sqlite3.OperationalError, MemoryError) as error:
+        except Exception as error:  # whatever the new files provoke, the old settings still work
             self._reload_error = str(error)
-            log.error("not reloaded, keeping the old settings: %s", error)
+            log.error("not reloaded, keeping the old settings: %s", error, exc_info=not isinstance(error, InputError))
         else:
             self._reload_error = None
             log.info("reloaded: %d stations", len(project.inventory.stations))

@@ -57,6 +57,11 @@ class Span:
         """The smallest span of whole steps that holds this one."""
         return Span(self.start // step * step, -(-self.stop // step) * step)
 
+    def less(self, holes: Iterable["Span"]) -> list["Span"]:
+        """What remains round sorted holes that lie inside this span and do not overlap."""
+        edges = [self.start, *(edge for hole in holes for edge in (hole.start, hole.stop)), self.stop]
+        return [Span(start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True) if start < stop]
+
     def pieces(self, step: int) -> Iterator["Span"]:
         """This span, cut at every multiple of `step`."""
         if self:

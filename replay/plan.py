@@ -27,6 +27,4 @@ def plan_chunks(data_ns: list[Span], wanted_ns: Span, timebase: Timebase, bin_si
         data[-1].stop if wanted_ns.stop == LATEST_NS else wanted.stop,
     )
     busy = union(filter(None, (part & span for part in data)), tolerance=bin_size // 10)
-    edges = [span.start, *(edge for part in busy for edge in (part.start, part.stop)), span.stop]
-    holes = [Span(*pair) for pair in zip(edges[::2], edges[1::2], strict=True)]
-    return Plan(span, [chunk for part in busy for chunk in part.pieces(bin_size)], list(filter(None, holes)))
+    return Plan(span, [chunk for part in busy for chunk in part.pieces(bin_size)], span.less(busy))

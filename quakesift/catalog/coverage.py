@@ -3,7 +3,7 @@
 import sqlite3
 
 from quakesift.detection.results import Coverage
-from quakesift.timebase import Span
+from quakesift.timebase import FRAME_S, SECOND_NS, Span, union
 
 # Written so that the primary key finds the first row, however long it is.
 _TOUCHING = """FROM coverage WHERE stop_ns >= :start AND start_ns <= :stop
@@ -12,6 +12,15 @@ _TOUCHING = """FROM coverage WHERE stop_ns >= :start AND start_ns <= :stop
 
 def between(database: sqlite3.Connection, span_ns: Span) -> list[Coverage]:
     return [part for row in _touching(database, span_ns) for part in row.within(span_ns)]
+
+
+def vanished(database: sqlite3.Connection, coverage: list[Coverage]) -> list[Span]:
+    """Where the table has data and the new coverage has none, for a frame or more.
+
+    Shorter stretches are only masks that have grown, now that the samples after them are known.
+    """
+    stored = (old for new in coverage if not new.channels for old in between(database, new.span_ns))
+    return [span for span in union(old.span_ns for old in stored if old.channels) if len(span) >= FRAME_S * SECOND_NS]
 
 
 def replace(database: sqlite3.Connection, span_ns: Span, coverage: list[Coverage]) -> None:

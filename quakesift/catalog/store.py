@@ -109,11 +109,16 @@ class Transaction:
     _provenance: Provenance
 
     def record(self, findings: Findings) -> list[Event]:
-        """Replace a span's findings. Returns the revisions that this causes."""
-        coverage.replace(self._database, findings.span_ns, findings.coverage)
-        if not detections.replace(self._database, findings, self._provenance.id):
-            return []
-        return regroup(self._database, findings.span_ns, self._provenance.associator)
+        """Replace a span's findings. Returns the revisions that this causes.
+
+        Where there are now no data at all, what was found from data that have since gone is kept.
+        """
+        changed = False
+        for span_ns in findings.span_ns.less(coverage.vanished(self._database, findings.coverage)):
+            part = findings.within(span_ns)
+            coverage.replace(self._database, span_ns, part.coverage)
+            changed |= detections.replace(self._database, part, self._provenance.id)
+        return regroup(self._database, findings.span_ns, self._provenance.associator) if changed else []
 
     def announce(self, revisions: Iterable[Event]) -> None:
         """Put revisions in the outbox, so that they are published if and only if they are kept."""

@@ -97,7 +97,7 @@ def test_a_change_ripples_along_a_chain_of_any_length(catalogue):
     assert [event.time_ns for event in catalogue.events()] == [detection.time_ns for detection in chain[::2]]
 
 
-@given(st.lists(st.tuples(st.integers(0, 20), st.integers(1, 9), st.integers(0, 2)), min_size=1, max_size=8))
+@given(st.lists(st.tuples(st.integers(0, 20), st.integers(1, 9), st.integers(1, 3)), min_size=1, max_size=8))
 def test_coverage_is_the_last_word_on_each_moment_with_equal_neighbours_joined(tmp_path_factory, writes):
     expected = {}
     with Catalogue(tmp_path_factory.mktemp("run")) as catalogue:

@@ -1,5 +1,6 @@
 """What goes wrong with real data, from miniSEED files to the catalogue."""
 
+import shutil
 from dataclasses import replace
 from itertools import pairwise
 
@@ -140,6 +141,17 @@ class TestGaps:
     def test_the_beam_works_as_soon_as_the_network_returns_after_a_bin_with_one_station(self, tmp_path):
         records = without(record([quake(340)]), 1, 320, lambda r: station_number(r) > 1)
         assert_finds(detect(tmp_path, records).events, [quake(340)])
+
+    def test_a_replay_keeps_the_events_of_data_that_have_left_the_archive(self, tmp_path, clean):
+        config = write_project(tmp_path, record(FAMILY))
+        run_replay(config)
+        shutil.rmtree(tmp_path / "waveforms")
+        write_project(tmp_path, [cut(r, 200) for r in record(FAMILY)])
+
+        result = run_replay(config, Span(at(-9000), at(9000)))
+
+        assert seconds(result.events) == seconds(clean.events)
+        assert any(at(100) in part.span_ns and part.channels for part in result.coverage)
 
     def test_days_with_no_data_are_recorded_as_uncovered_and_the_run_goes_on(self, tmp_path):
         later = [replace(r, start_ns=r.start_ns + 9 * DAY_NS) for r in record([quake(30, 0.8)], 90, seed=2)]
