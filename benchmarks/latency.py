@@ -58,7 +58,7 @@ def fill_library(project: Project) -> int:
     """
     rng = np.random.default_rng(1)
     with Catalogue(project.directory) as catalogue:
-        true = catalogue.templates(project.config.signal)
+        true = catalogue.library.active(project.config.signal)
         with catalogue.transaction(project.provenance) as transaction:
             for number in range(len(true), TEMPLATES):
                 model = true[number % len(true)]

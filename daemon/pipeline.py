@@ -9,13 +9,16 @@ from quakesift.daemon.supervisor import Supervisor
 from quakesift.errors import InputError, some
 from quakesift.project.assembly import Project
 from quakesift.services.buffers import Packet
+from quakesift.services.curate import Curate
 from quakesift.services.detect import Detect
 from quakesift.services.ingest import Ingest, subscriptions
 from quakesift.services.seedlink import AllRefusedError
 from quakesift.services.status import Tally
 from quakesift.services.stepping import Stepper
 from quakesift.services.store import QUEUE_PACKETS, Store
+from quakesift.services.tending import Tender
 from quakesift.services.threads import in_thread
+from quakesift.timebase import seconds_to_ns
 
 log = logging.getLogger(__name__)
 
@@ -32,31 +35,41 @@ def check_project(project: Project, templates: int) -> None:
 
 
 class Pipeline:
-    """ingest (one per server) -> bounded queue -> store -> spool and ring buffers -> detect -> catalogue"""
+    """ingest (one per server) -> bounded queue -> store -> spool and ring buffers -> detect -> catalogue
 
-    def __init__(self, project: Project, catalogue: Catalogue, supervisor: Supervisor, tally: Tally) -> None:
-        """Blocks while it computes travel times and reads back the spool."""
+    Beside them, curate reads the spool and the catalogue, and changes the library that detect uses.
+    """
+
+    def __init__(
+        self, project: Project, catalogues: tuple[Catalogue, Catalogue], supervisor: Supervisor, tally: Tally
+    ) -> None:
+        """Blocks while it computes travel times and reads back the spool. Detect and curate each get a catalogue."""
         self.project, self._supervisor = project, supervisor
-        self.stepper = Stepper(project, catalogue, tally)
+        self.stepper = Stepper(project, catalogues[0], tally)
         self.store = Store(self.stepper.buffers, asyncio.Queue[Packet](QUEUE_PACKETS), tally)
         self.detect = Detect(self.stepper, self.store)
+        tender = Tender(project, catalogues[1], self.stepper.buffers.spool, tally)
+        self._curate = Curate(tender, self.detect, tally, seconds_to_ns(project.config.curation.interval_s))
         self.ingests = {f"ingest {s.address}": Ingest(s, project, self.store) for s in project.seedlink.servers}
 
     def start(self) -> None:
         self._supervisor.start("store", self.store.run)
         self._supervisor.start("detect", self.detect.run)
+        self._supervisor.start("curate", self._curate.run)
         for name, ingest in self.ingests.items():
             self._supervisor.start(name, ingest.run)
 
     async def stop(self, finish: bool) -> None:
         """Store what has been received. With `finish`, search it too, as far as time allows."""
-        await self._supervisor.stop(*self.ingests, "store", "detect")
+        await self._supervisor.stop(*self.ingests, "store", "detect", "curate")
         try:
             async with asyncio.timeout(_DRAIN_S):
                 await self.store.drain()
                 if finish:
                     await self.detect.finish()
                 await in_thread(self.stepper.save)
+                if finish:
+                    await self._curate.scan_back()
         except TimeoutError:
             log.warning("stopping with data still to search; the next run takes it up")
         except (OSError, sqlite3.OperationalError) as error:

@@ -41,7 +41,7 @@ async def run_daemon(config_path: Path) -> None:
 class _Daemon:
     def __init__(self, config_path: Path, project: Project, open_catalogue: Callable[[], Catalogue]) -> None:
         self._config_path, self._supervisor, self._tally = config_path, Supervisor(), Tally()
-        self._catalogue = open_catalogue()
+        self._catalogues = open_catalogue(), open_catalogue()
         self._reload_error: str | None = None
         kafka = project.config.kafka
         self._publish = Publish(kafka, open_catalogue().outbox, self._tally) if kafka else None
@@ -117,7 +117,7 @@ class _Daemon:
         return project
 
     def _build(self, project: Project) -> Pipeline:
-        return Pipeline(project, self._catalogue, self._supervisor, self._tally)
+        return Pipeline(project, self._catalogues, self._supervisor, self._tally)
 
     def _running(self) -> Running:
         pipeline, statuses = self._pipeline, self._supervisor.statuses

@@ -23,7 +23,7 @@ class Detect:
     store: Store
     heartbeat: float = field(default_factory=time.monotonic)  # when the engine last got through a step
     _planned: float = field(default_factory=time.monotonic)
-    _flushed_packets: int = -1
+    _flushed: tuple[int, int] | None = None  # the count of packets and the serial of the library at the last flush
     _behind: bool = False
 
     async def run(self) -> None:
@@ -33,7 +33,7 @@ class Detect:
                 await self._plan()
             if await self._work():
                 continue
-            if time.monotonic() > self.store.last_arrival + _QUIET_S:
+            if self.is_quiet():
                 await self.finish()
             await asyncio.sleep(_PAUSE_S)
             with contextlib.suppress(TimeoutError):
@@ -42,12 +42,15 @@ class Detect:
     async def finish(self) -> None:
         """Bring the catalogue up to date with every record received so far."""
         packets = self.stepper.buffers.packets
-        if packets != self._flushed_packets:
+        if (packets, self.stepper.checkpoint.library_serial) != self._flushed:
             await self._plan()
             while await self._work():
                 pass
             await in_thread(self.stepper.flush)
-            self._flushed_packets = packets
+            self._flushed = packets, self.stepper.checkpoint.library_serial
+
+    def is_quiet(self) -> bool:
+        return time.monotonic() > self.store.last_arrival + _QUIET_S
 
     def is_behind(self) -> bool:
         return self.stepper.lag_s() > self.stepper.usual_lag_s()

@@ -16,7 +16,18 @@ from quakesift.notices import Fault
 from quakesift.services.health import Running
 from quakesift.timebase import SECOND_NS
 
-_STAGES = ("store", "conditioning", "noise", "beam", "matching", "learning", "commit", "publishing")
+_STAGES = (
+    "store",
+    "conditioning",
+    "noise",
+    "beam",
+    "matching",
+    "learning",
+    "commit",
+    "scanning",
+    "curating",
+    "publishing",
+)
 
 
 def metrics_page(running: Running, outbox_depth: int) -> bytes:
@@ -74,6 +85,9 @@ def _engine(running: Running) -> Iterator[Metric]:
         spread = {"min": min(ccs), "median": statistics.median(ccs), "max": max(ccs)}
         yield _metric("match_threshold", "The templates' present thresholds, as correlations.", spread, "statistic")
     yield _metric("templates", "Templates in the library.", len(stepper.library))
+    kinds = {kind: tally.library_changes[kind] for kind in ("new", "stacked", "merged", "retired", "anti")}
+    yield _metric("library_changes_total", "Changes to the template library.", kinds, "change")
+    yield _metric("scan_backlog_seconds", "Data time that new templates have yet to be tried on.", tally.backlog_s)
     yield _metric("detections_total", "Beam peaks and matches.", {m: tally.detections[m] for m in METHODS}, "method")
     changes = {kind: tally.events[kind] for kind in ("new", "revision", "retraction")}
     yield _metric("events_total", "Event messages made.", changes, "type")

@@ -1,10 +1,16 @@
 """What the services report about themselves."""
 
+import logging
 import time
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+
+from quakesift.catalog.events import Event
+from quakesift.timebase import iso
+
+log = logging.getLogger(__name__)
 
 
 @dataclass
@@ -20,7 +26,19 @@ class Tally:
     packets: Counter[str] = field(default_factory=Counter)  # by server
     detections: Counter[str] = field(default_factory=Counter)  # by method
     events: Counter[str] = field(default_factory=Counter)  # by kind of change
+    library_changes: Counter[str] = field(default_factory=Counter)  # likewise
+    backlog_s: float = 0.0  # of data, still to be scanned with new templates
     stage_s: dict[str, float] = field(default_factory=lambda: defaultdict(float))
+
+    def report(self, revisions: Sequence[Event]) -> None:
+        """Count and log revisions that have been committed."""
+        self.events.update(event.change for event in revisions)
+        for event in revisions:
+            place = event.hypocentre
+            where = f"{place.latitude:.4f} {place.longitude:.4f} {place.depth_km:.1f} km"
+            log.info(
+                "event %s (%s): %s %s, by %s", event.event_id, event.change, iso(event.time_ns), where, event.method
+            )
 
     @contextmanager
     def timed(self, stage: str) -> Iterator[None]:

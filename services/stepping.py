@@ -1,12 +1,10 @@
 """Driving the engine along live data, one committed step at a time."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
 from quakesift.catalog.checkpoints import Checkpoint
-from quakesift.catalog.events import Event
 from quakesift.catalog.store import Catalogue
 from quakesift.detection.coverage import station_shares
 from quakesift.detection.engine import Findings
@@ -15,10 +13,8 @@ from quakesift.project.assembly import Project
 from quakesift.services.buffers import Buffers
 from quakesift.services.status import Tally
 from quakesift.templates.template import Template
-from quakesift.timebase import DAY_NS, SECOND_NS, Span, iso, seconds_to_ns, to_ns, union
+from quakesift.timebase import DAY_NS, EARLIEST_NS, SECOND_NS, Span, seconds_to_ns, to_ns, union
 from quakesift.waveforms.spool import LONGEST_RECORD_NS
-
-log = logging.getLogger(__name__)
 
 _COVERAGE_S = 300.0
 
@@ -30,11 +26,11 @@ class Stepper:
         self._tally = tally
         self._project, self._catalogue, self._timebase = project, catalogue, project.timebase
         self.checkpoint = self._saved = catalogue.checkpoint()
-        self.library = catalogue.templates(project.config.signal)
+        self.library = catalogue.library.active(project.config.signal)
         project.require_a_method(len(self.library))
         self.buffers = Buffers(project, self.checkpoint)
         self.engine = project.engine(self.buffers.rings, tally.timed)
-        self._learner = project.learner(self.engine.feed)
+        self._learner = project.learner(catalogue, self.engine.feed)
         self.station_coverage: dict[str, float] = {}  # of the last few minutes searched
         if project.seedlink.start:
             self._begin(to_ns(project.seedlink.start))
@@ -44,6 +40,8 @@ class Stepper:
 
     def step(self) -> bool:
         """Search what has settled, up to the end of a noise bin. False if that is nothing."""
+        self._take_progress()
+        self._follow_library()
         if (searched := self._take_progress()) is None:
             return False
         complete = self._timebase.sample_at(self.checkpoint.read_until_ns) - self._wait_for_cutting()
@@ -167,24 +165,36 @@ class Stepper:
                 learnt += filter(None, [self._learner.learn(detection, self.library + learnt)])
         return learnt
 
+    def _follow_library(self) -> None:
+        """Take up the library's changes. New versions owe a scan of all that has been searched without them."""
+        changed = self._catalogue.library.entries(self.checkpoint.library_serial)
+        if not changed or (searched_ns := self.checkpoint.searched_ns) is None:
+            return
+        library = self._catalogue.library.active(self._project.config.signal, self.library)
+        # If they reach further ahead than the old ones, the last frames are not settled after all.
+        complete = self._timebase.sample_at(self.checkpoint.read_until_ns) - self.engine.look_ahead(library)
+        settled_ns = self._timebase.time_ns(complete // self._timebase.frame * self._timebase.frame)
+        searched_ns = Span(searched_ns.start, max(searched_ns.start, min(searched_ns.stop, settled_ns)))
+        checkpoint = replace(self.checkpoint, searched_ns=searched_ns, library_serial=max(e.serial for e in changed))
+        with self._catalogue.transaction(self._project.provenance) as transaction:
+            for entry in changed:
+                if self._catalogue.library.is_active(entry.key):
+                    self._catalogue.backlog.reset(entry.key.id, searched_ns)
+            transaction.save_checkpoint(checkpoint)
+        self.library, self.checkpoint, self._saved = library, checkpoint, checkpoint
+
     def _commit(self, parts: Sequence[Findings], checkpoint: Checkpoint, learnt: Sequence[Template] = ()) -> None:
         with self._tally.timed("commit"), self._catalogue.transaction(self._project.provenance) as transaction:
             revisions = [event for findings in parts for event in transaction.record(findings)]
             transaction.announce(revisions)
+            for findings in parts:
+                self._catalogue.backlog.clear(findings.span_ns)
+            if checkpoint.searched_ns is not None:
+                self._catalogue.backlog.clear(Span(EARLIEST_NS, checkpoint.searched_ns.start))
             for template in learnt:
                 transaction.add_template(template)
             transaction.note(self._project.notices.all())
             transaction.save_checkpoint(checkpoint)
         self.checkpoint = self._saved = checkpoint
-        # Read back, so that templates imported meanwhile are taken up too.
-        newest = self.library[-1].key.id if self.library else 0
-        self.library = self.library + self._catalogue.templates(self._project.config.signal, newest)
-        self._tally.events.update(event.change for event in revisions)
-        for event in revisions:
-            log.info("%s", _describe(event))
-
-
-def _describe(event: Event) -> str:
-    place = event.hypocentre
-    where = f"{place.latitude:.4f} {place.longitude:.4f} {place.depth_km:.1f} km"
-    return f"event {event.event_id} ({event.change}): {iso(event.time_ns)} {where}, by {event.method}"
+        self._tally.library_changes["new"] += len(learnt)
+        self._tally.report(revisions)

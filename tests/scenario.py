@@ -105,7 +105,7 @@ class Result:
 def read_result(config, notices=()):
     settings = load_config(config)
     with Catalogue(settings.project.directory) as catalogue:
-        tables = catalogue.detections(), catalogue.coverage(), catalogue.templates(settings.signal)
+        tables = catalogue.detections(), catalogue.coverage(), catalogue.library.active(settings.signal)
         return Result(list(catalogue.events()), *tables, notices)
 
 

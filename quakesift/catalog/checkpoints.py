@@ -22,6 +22,7 @@ class Checkpoint:
     late_ns: tuple[Span, ...] = ()  # such records, whose surroundings are still to be searched again
     redo_ns: tuple[Span, ...] = ()  # those surroundings, once the search of them has begun
     resume: dict[str, dict[str, Resume]] = field(default_factory=dict)  # by server and station
+    library_serial: int = 0  # the last change to the library that is searched with, or in the backlog
 
 
 def load(database: sqlite3.Connection) -> Checkpoint:
@@ -35,6 +36,7 @@ def load(database: sqlite3.Connection) -> Checkpoint:
         tuple(Span(**span) for span in state["late_ns"]),
         tuple(Span(**span) for span in state["redo_ns"]),
         {server: {s: Resume(**at) for s, at in stations.items()} for server, stations in state["resume"].items()},
+        state["library_serial"],
     )
 
 

@@ -5,7 +5,7 @@ import hashlib
 import sqlite3
 from collections import defaultdict
 from dataclasses import dataclass, replace
-from itertools import count
+from itertools import compress, count
 
 from quakesift.catalog import detections, events
 from quakesift.catalog.detections import StoredDetection
@@ -53,7 +53,8 @@ def _associate(database: sqlite3.Connection, span_ns: Span, associator: Associat
     while True:
         window = core.widened(reach, reach)
         nearby = detections.between(database, window.widened(reach, reach))
-        stored = [s for s in nearby if s.leads or s.detection.time_ns in window]
+        credible = associator.credible([s.detection for s in nearby])
+        stored = [s for s in compress(nearby, credible) if s.leads or s.detection.time_ns in window]
         outside = {i for i, s in enumerate(stored) if s.detection.time_ns not in window}
         leaders = associator.leaders([s.detection for s in stored], outside)
         if all(
@@ -61,6 +62,8 @@ def _associate(database: sqlite3.Connection, span_ns: Span, associator: Associat
         ):
             break
         core = core.widened(len(core), len(core))
+    for vetoed in (s for s, stands in zip(nearby, credible, strict=True) if s.event_id and not stands):
+        detections.assign(database, vetoed, None, False)
     members = defaultdict(list)
     for leader, member in zip(leaders, stored, strict=True):
         members[leader].append(member)

@@ -1,63 +1,99 @@
-"""The table of templates. A stored template never changes."""
+"""Which version of each template is in use, and what became of those that are not."""
 
-import json
 import sqlite3
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Literal
 
-import numpy as np
-
-from quakesift.catalog import rows
+from quakesift.catalog import templates
 from quakesift.config.models import SignalTable
 from quakesift.detection.results import TemplateKey
-from quakesift.errors import InputError
-from quakesift.templates.template import Template
+from quakesift.templates.template import Kind, Template
+
+Reason = Literal["merged", "noise", "idle", "cap", "operator"]
+
+_NEXT_SERIAL = "(SELECT coalesce(max(serial), 0) + 1 FROM library)"
 
 
-def load(database: sqlite3.Connection, signal: SignalTable, after_id: int) -> list[Template]:
-    query = "SELECT * FROM templates JOIN sources ON sources.id = source_id WHERE templates.id > ? ORDER BY 1"
-    templates = []
-    for row in database.execute(query, (after_id,)):
-        if (row["rate_hz"], row["low_hz"], row["high_hz"]) != (signal.rate_hz, *signal.band_hz):
-            raise InputError(
-                f"this project's templates were cut with rate_hz = {row['rate_hz']:g} and band_hz = "
-                f"[{row['low_hz']:g}, {row['high_hz']:g}]; restore those, or choose a new [project] directory"
-            )
-        channels, arrival_of, moveouts = zip(*json.loads(row["windows"]), strict=True)
-        templates.append(
-            Template(
-                TemplateKey(row["id"], row["version"]),
-                row["time_ns"],
-                rows.source_of(row),
-                channels,
-                np.array(arrival_of),
-                np.array(moveouts),
-                np.frombuffer(row["waveforms"], "<f4").reshape(len(channels), -1),
-                bool(row["learnt"]),
-                row["label"],
-                row["magnitude"],
-            )
+@dataclass(frozen=True)
+class Entry:
+    key: TemplateKey  # of its last version
+    kind: Kind
+    serial: int  # orders the library's changes
+    retired: Reason | None
+    merged_into: int | None
+    compared: bool  # whether this version has been compared with its neighbours
+    tried_matches: int  # how many it had when it was last stacked, with success or not
+
+
+class Library:
+    def __init__(self, database: sqlite3.Connection) -> None:
+        self._database = database
+
+    def active(self, signal: SignalTable, loaded: Sequence[Template] = ()) -> list[Template]:
+        """In order of id. Those among `loaded` are not read again."""
+        known = {template.key: template for template in loaded}
+        keys = [entry.key for entry in self.entries() if not entry.retired]
+        return [known.get(key) or self.version(key, signal) for key in keys]
+
+    def version(self, key: TemplateKey, signal: SignalTable) -> Template:
+        return templates.load(self._database, key, signal)
+
+    def versions(self, last: TemplateKey, signal: SignalTable) -> list[Template]:
+        return [self.version(TemplateKey(last.id, number), signal) for number in range(1, last.version + 1)]
+
+    def entries(self, after_serial: int = 0) -> list[Entry]:
+        return self._entries("serial > ?", after_serial)
+
+    def entry(self, template_id: int) -> Entry | None:
+        return next(iter(self._entries("id = ?", template_id)), None)
+
+    def is_active(self, key: TemplateKey) -> bool:
+        entry = self.entry(key.id)
+        return entry is not None and entry.key == key and not entry.retired
+
+    def cut_at(self, time_ns: int, within_ns: int = 0) -> list[int]:
+        """The ids of the templates, retired or not, that were cut at an event with this origin time."""
+        query = "SELECT DISTINCT id FROM templates WHERE time_ns BETWEEN ? AND ?"
+        return [row[0] for row in self._database.execute(query, (time_ns - within_ns, time_ns + within_ns))]
+
+    def serial(self) -> int:
+        """Grows with every new version and retirement."""
+        return int(self._database.execute(f"SELECT {_NEXT_SERIAL} - 1").fetchone()[0])
+
+    def next_id(self) -> int:
+        return int(self._database.execute("SELECT coalesce(max(id), 0) + 1 FROM library").fetchone()[0])
+
+    def put(self, key: TemplateKey) -> None:
+        self._database.execute(
+            f"""INSERT INTO library (id, version, serial) VALUES (?, ?, {_NEXT_SERIAL})
+            ON CONFLICT (id) DO UPDATE SET version = excluded.version, serial = excluded.serial, compared = 0""",
+            (key.id, key.version),
         )
-    return templates
 
+    def retire(self, template_id: int, reason: Reason, merged_into: int | None = None) -> None:
+        statement = f"UPDATE library SET retired = ?, merged_into = ?, serial = {_NEXT_SERIAL} WHERE id = ?"
+        self._database.execute(statement, (reason, merged_into, template_id))
+        self._database.execute("DELETE FROM backlog WHERE template_id = ?", (template_id,))
 
-def add(database: sqlite3.Connection, template: Template, signal: SignalTable, configuration: str) -> Template:
-    """The template, with the key it is stored under."""
-    key = TemplateKey(database.execute("SELECT coalesce(max(id), 0) + 1 FROM templates").fetchone()[0])
-    windows = zip(template.channels, template.arrival_of.tolist(), template.moveouts.tolist(), strict=True)
-    values = {
-        "id": key.id,
-        "version": key.version,
-        "time_ns": template.time_ns,
-        "source_id": rows.insert_source(database, template.source),
-        "learnt": template.learnt,
-        "label": template.label,
-        "magnitude": template.magnitude,
-        "rate_hz": signal.rate_hz,
-        "low_hz": signal.band_hz[0],
-        "high_hz": signal.band_hz[1],
-        "windows": json.dumps(list(windows)),
-        "waveforms": template.waveforms.astype("<f4").tobytes(),
-        "configuration": configuration,
-    }
-    rows.insert(database, "templates", values)
-    return replace(template, key=key)
+    def mark_compared(self, keys: Iterable[TemplateKey]) -> None:
+        statement = "UPDATE library SET compared = 1 WHERE id = ? AND version = ?"
+        self._database.executemany(statement, [(key.id, key.version) for key in keys])
+
+    def mark_tried(self, template_id: int, matches: int) -> None:
+        self._database.execute("UPDATE library SET tried_matches = ? WHERE id = ?", (matches, template_id))
+
+    def _entries(self, condition: str, value: int) -> list[Entry]:
+        query = f"SELECT library.*, kind FROM library JOIN templates USING (id, version) WHERE {condition} ORDER BY id"
+        return [
+            Entry(
+                TemplateKey(row["id"], row["version"]),
+                row["kind"],
+                row["serial"],
+                row["retired"],
+                row["merged_into"],
+                bool(row["compared"]),
+                row["tried_matches"],
+            )
+            for row in self._database.execute(query, (value,))
+        ]

@@ -58,6 +58,10 @@ class Outbox:
             [{"id": event.event_id, "revision": event.revision, "retracted": event.retracted} for event in revisions],
         )
 
+    def has(self, event_id: str) -> bool:
+        """Whether any revision of an event has been announced."""
+        return bool(self._database.execute("SELECT 1 FROM outbox WHERE event_id = ?", (event_id,)).fetchone())
+
     def after(self, position: int, most: int) -> list[Message]:
         query = """SELECT * FROM outbox JOIN revisions USING (event_id, revision)
             WHERE position > ? ORDER BY position LIMIT ?"""

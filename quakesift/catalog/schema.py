@@ -23,17 +23,37 @@ _MIGRATIONS = (
     CREATE TABLE templates (
         id INTEGER NOT NULL, version INTEGER NOT NULL,
         time_ns INTEGER NOT NULL, source_id INTEGER NOT NULL REFERENCES sources,
-        learnt INTEGER NOT NULL, label TEXT NOT NULL, magnitude REAL,
+        kind TEXT NOT NULL, label TEXT NOT NULL, magnitude REAL,
+        stack_method TEXT, members_ns TEXT, gain REAL,
         rate_hz REAL NOT NULL, low_hz REAL NOT NULL, high_hz REAL NOT NULL,
-        windows TEXT NOT NULL, waveforms BLOB NOT NULL,
         configuration TEXT NOT NULL REFERENCES configurations,
+        windows TEXT NOT NULL, waveforms BLOB NOT NULL,
         PRIMARY KEY (id, version)
     );
+    CREATE INDEX templates_by_time ON templates (time_ns);
+
+    CREATE TABLE library (
+        id INTEGER PRIMARY KEY, version INTEGER NOT NULL, serial INTEGER NOT NULL UNIQUE,
+        retired TEXT, merged_into INTEGER REFERENCES library,
+        compared INTEGER NOT NULL DEFAULT 0, tried_matches INTEGER NOT NULL DEFAULT 0,
+        FOREIGN KEY (id, version) REFERENCES templates
+    );
+    CREATE TABLE backlog (
+        template_id INTEGER NOT NULL REFERENCES library, start_ns INTEGER NOT NULL, stop_ns INTEGER NOT NULL,
+        PRIMARY KEY (template_id, start_ns)
+    );
+    CREATE TABLE considered (peak_ns INTEGER PRIMARY KEY, configuration TEXT NOT NULL);
+
+    CREATE TABLE verdicts (
+        event_id TEXT PRIMARY KEY, verdict TEXT NOT NULL, note TEXT NOT NULL,
+        time_ns INTEGER NOT NULL, source_id INTEGER NOT NULL REFERENCES sources, features TEXT
+    );
+    CREATE TABLE classifiers (id INTEGER PRIMARY KEY, model TEXT NOT NULL);
 
     CREATE TABLE detections (
         id INTEGER PRIMARY KEY,
         method TEXT NOT NULL, time_ns INTEGER NOT NULL, peak_ns INTEGER NOT NULL,
-        source_id INTEGER NOT NULL, template_id INTEGER, template_version INTEGER,
+        source_id INTEGER NOT NULL, template_id INTEGER, template_version INTEGER, anti INTEGER NOT NULL,
         score REAL NOT NULL, threshold REAL NOT NULL, evidence BLOB NOT NULL,
         stations INTEGER NOT NULL, channels INTEGER NOT NULL,
         configuration TEXT NOT NULL REFERENCES configurations,
@@ -42,6 +62,7 @@ _MIGRATIONS = (
     CREATE INDEX detections_by_time ON detections (time_ns);
     CREATE INDEX detections_by_peak ON detections (method, peak_ns);
     CREATE INDEX detections_by_event ON detections (event_id);
+    CREATE INDEX detections_by_template ON detections (template_id, time_ns) WHERE template_id IS NOT NULL;
 
     CREATE TABLE revisions (
         event_id TEXT NOT NULL, revision INTEGER NOT NULL,

@@ -4,25 +4,29 @@ import hashlib
 import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Self
 
-from quakesift.catalog import checkpoints, coverage, detections, events, library
+from quakesift.catalog import checkpoints, coverage, detections, events, templates
+from quakesift.catalog.backlog import Backlog
 from quakesift.catalog.checkpoints import Checkpoint
 from quakesift.catalog.events import Event
+from quakesift.catalog.families import Families
 from quakesift.catalog.grouping import regroup
+from quakesift.catalog.library import Library
 from quakesift.catalog.outbox import Outbox
 from quakesift.catalog.schema import connect
+from quakesift.catalog.verdicts import Verdicts
 from quakesift.config.models import SignalTable
 from quakesift.detection.association import Associator
 from quakesift.detection.engine import Findings
-from quakesift.detection.results import Coverage, Detection
+from quakesift.detection.results import Coverage, Detection, TemplateKey
 from quakesift.errors import InputError
 from quakesift.notices import Notice
 from quakesift.templates.template import Template
-from quakesift.timebase import ALL_TIME, Span
+from quakesift.timebase import ALL_TIME, Span, union
 
 
 def catalogue_path(directory: Path) -> Path:
@@ -50,11 +54,19 @@ class Totals:
 
 
 class Catalogue:
-    """Use it from one thread at a time. Other processes may read and write the same file."""
+    """Use it from one thread at a time. Other processes may read and write the same file.
+
+    Its parts share one connection, so what they write inside a `transaction` belongs to that.
+    """
 
     def __init__(self, directory: Path) -> None:
         self._database = connect(catalogue_path(directory))
-        self.outbox = Outbox(self._database)
+        self.outbox, self.library, self.backlog = (
+            Outbox(self._database),
+            Library(self._database),
+            Backlog(self._database),
+        )
+        self.families, self.verdicts = Families(self._database), Verdicts(self._database)
 
     @classmethod
     def existing(cls, directory: Path) -> Self:
@@ -83,19 +95,21 @@ class Catalogue:
     def detections(self, span_ns: Span = ALL_TIME) -> list[Detection]:
         return [stored.detection for stored in detections.between(self._database, span_ns)]
 
-    def clearest_beam_peaks(self, span_ns: Span, most: int) -> list[Detection]:
-        return detections.clearest_beam_peaks(self._database, span_ns, most)
-
     def coverage(self, span_ns: Span = ALL_TIME) -> list[Coverage]:
         """Times with no entry have not been searched."""
         return coverage.between(self._database, span_ns)
 
-    def templates(self, signal: SignalTable, after_id: int = 0) -> list[Template]:
-        return library.load(self._database, signal, after_id)
+    def event(self, event_id: str) -> Event | None:
+        """Its last revision, which may be a retraction."""
+        return events.find(self._database, event_id)
+
+    def leader(self, event_id: str) -> Detection | None:
+        """The detection that gives an event its origin."""
+        return next((s.detection for s in detections.of_event(self._database, event_id) if s.leads), None)
 
     def totals(self) -> Totals:
         query = """SELECT (SELECT count(*) FROM events), (SELECT max(time_ns) FROM events),
-            (SELECT count(*) FROM templates)"""
+            (SELECT count(*) FROM library WHERE retired IS NULL)"""
         return Totals(*self._database.execute(query).fetchone())
 
     def checkpoint(self) -> Checkpoint:
@@ -116,7 +130,8 @@ class Transaction:
         changed = False
         for span_ns in findings.span_ns.less(coverage.vanished(self._database, findings.coverage)):
             part = findings.within(span_ns)
-            coverage.replace(self._database, span_ns, part.coverage)
+            if findings.only is None:
+                coverage.replace(self._database, span_ns, part.coverage)
             changed |= detections.replace(self._database, part, self._provenance.id)
         return regroup(self._database, findings.span_ns, self._provenance.associator) if changed else []
 
@@ -128,8 +143,24 @@ class Transaction:
         """The same for the last revision of every event in a span."""
         self.announce(list(events.latest(self._database, span_ns)))
 
+    def withdraw(self, template_id: int, span_ns: Span) -> list[Event]:
+        """Delete a template's matches in a span. Returns the revisions that this causes."""
+        associator = self._provenance.associator
+        times_ns = detections.withdraw(self._database, template_id, span_ns)
+        # Changes within reach of each other must be regrouped together.
+        reach_ns = associator.reach_ns(detections.longest_delay_s(self._database))
+        spans_ns = union((Span(time_ns, time_ns + 1) for time_ns in times_ns), 8 * reach_ns)
+        return [event for span_ns in spans_ns for event in regroup(self._database, span_ns, associator)]
+
     def add_template(self, template: Template) -> Template:
-        return library.add(self._database, template, self._provenance.signal, self._provenance.id)
+        """As the first version of a new template. Returns it with its key."""
+        return self.add_version(replace(template, key=TemplateKey(Library(self._database).next_id())))
+
+    def add_version(self, template: Template) -> Template:
+        """Under the key it has, in place of the version before."""
+        templates.insert(self._database, template, self._provenance.signal, self._provenance.id)
+        Library(self._database).put(template.key)
+        return template
 
     def note(self, notices: Iterable[Notice]) -> None:
         values = [(notice.fault.name.lower(), notice.subject, notice.message, notice.count) for notice in notices]

@@ -11,22 +11,24 @@ import typer
 from typer import Argument, Option
 
 from quakesift import __version__
+from quakesift.cli.arguments import AsJson, Config, End, Start
 from quakesift.cli.logs import start_logging
+from quakesift.cli.template_commands import templates
 from quakesift.cli.terminal import complain, say
 from quakesift.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-templates = typer.Typer(no_args_is_help=True, help="Manage the template library.", rich_markup_mode=None)
 app.add_typer(templates, name="templates")
-
-Config = Annotated[Path, Argument(metavar="CONFIG", help="The project's TOML file.")]
-Start = Annotated[str | None, Option(metavar="TIME", help="From this time (UTC, as in 2024-01-31T12:00:00).")]
-End = Annotated[str | None, Option(metavar="TIME", help="Up to, not including, this time.")]
 
 
 class Format(StrEnum):
     CSV = "csv"
     QUAKEML = "quakeml"
+
+
+class Verdict(StrEnum):
+    EARTHQUAKE = "earthquake"
+    NOISE = "noise"
 
 
 class LogFormat(StrEnum):
@@ -123,15 +125,25 @@ def playback(
     run_playback(path, host, port, speed, protocol)
 
 
-@templates.command("import")
-def import_templates(
+@app.command()
+def label(
     config: Config,
-    catalogue: Annotated[Path, Argument(help="CSV, FDSN text, QuakeML, or another format that ObsPy reads.")],
+    verdict: Annotated[Verdict, Argument(metavar="earthquake|noise")],
+    event_ids: Annotated[list[str], Argument(metavar="EVENT_ID...")],
+    note: Annotated[str, Option(help="Kept with the verdict.")] = "",
 ) -> None:
-    """Cut templates from the archive at known events."""
-    from quakesift.cli.templates import import_catalogue
+    """Say what events really were. Curation and `train` follow these verdicts."""
+    from quakesift.cli.verdicts import label_events
 
-    import_catalogue(config, catalogue)
+    label_events(config, verdict.value, event_ids, note)
+
+
+@app.command()
+def train(config: Config, reset: Annotated[bool, Option("--reset", help="Go back to the default.")] = False) -> None:
+    """Retrain the classifier that judges new templates, from the labelled events."""
+    from quakesift.cli.verdicts import train_classifier
+
+    train_classifier(config, reset)
 
 
 @app.command()
@@ -151,7 +163,7 @@ def export(
 
 
 @app.command()
-def status(config: Config, as_json: Annotated[bool, Option("--json", help="For programs.")] = False) -> None:
+def status(config: Config, as_json: AsJson = False) -> None:
     """Show what the catalogue holds, and how the daemon is doing."""
     from quakesift.cli.status import show_status
 

@@ -24,7 +24,7 @@ def check_project(path: Path) -> None:
     templates = 0
     if catalogue_path(project.directory).exists():
         with Catalogue(project.directory) as catalogue:
-            templates = len(catalogue.templates(project.config.signal))
+            templates = len(catalogue.library.active(project.config.signal))
     rows = [*_data(project), *_beam(project), *_matching(project, templates)]
     tabulate([*rows, ("Device", f"CPU, {count(project.workers, 'thread')}"), *notice_rows(project.notices.all())])
     if project.config.grid or templates:

@@ -1,6 +1,7 @@
 """`quakesift replay`."""
 
 import time
+from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
@@ -9,7 +10,7 @@ from quakesift.cli.terminal import count, duration, notice_rows, say, tabulate, 
 from quakesift.config.loading import load_config
 from quakesift.project.assembly import Project
 from quakesift.project.lock import exclusive
-from quakesift.replay.passes import replay
+from quakesift.replay.passes import Summary, replay
 from quakesift.timebase import SECOND_NS, Span, iso
 
 
@@ -35,12 +36,24 @@ def run_replay(config: Path, wanted_ns: Span, workers: int | None, publish: bool
                 f"{summary.beam_events:,} found by the beam, {summary.match_only_events:,} by matching alone",
             ),
             *([("", f"{summary.edge_events:,} on the grid's edge")] if summary.edge_events else []),
-            ("Templates", f"{summary.templates:,} ({summary.new_templates:+,} in this run)"),
+            ("Templates", f"{summary.passes[-1].templates:,} ({summary.new_templates:+,} in this run)"),
+            *_pass_rows(summary),
             *notice_rows(project.notices.all()),
             ("Catalogue", catalogue_path(project.directory)),
         ]
     )
     return project
+
+
+def _pass_rows(summary: Summary) -> Iterator[tuple[str, str]]:
+    for number, one in enumerate(summary.passes if len(summary.passes) > 1 else [], 1):
+        changes = ", ".join(f"{total:,} {kind}" for kind, total in sorted(one.changes.items()))
+        yield (
+            f"Pass {number}",
+            f"{count(one.events, 'event')}, {count(one.templates, 'template')} ({changes or 'as they were'})",
+        )
+    if not summary.is_stable:
+        yield "", "stopped at [curation] max_passes; another replay would go on curating"
 
 
 def _publish(project: Project, span_ns: Span) -> None:

@@ -1,49 +1,124 @@
-"""`quakesift templates`."""
+"""`quakesift templates list`, `show`, `retire` and `export`."""
 
-import logging
-from collections import Counter
+import json
 from pathlib import Path
 
-from quakesift.catalog.external import read_catalogue
+from quakesift.catalog.exchange import lineages, write_library
+from quakesift.catalog.library import Entry
 from quakesift.catalog.store import Catalogue
-from quakesift.cli.terminal import count, say, track
+from quakesift.cli.terminal import count, say, tabulate
 from quakesift.config.loading import load_config
+from quakesift.curation.changes import Retired, apply
 from quakesift.errors import InputError
 from quakesift.project.assembly import Project
-from quakesift.templates.importing import Refusal, cut_known_events
-from quakesift.timebase import iso
+from quakesift.templates.template import Template
+from quakesift.timebase import ALL_TIME, Span, iso
 
-log = logging.getLogger(__name__)
+_ROW = "{:>6} {:>7}  {:<8}  {:<19} {:>9} {:>10} {:>8} {:>8} {:>7} {:>7}  {}"
 
 
-def import_catalogue(config: Path, path: Path) -> None:
+def list_templates(config_path: Path, with_retired: bool, as_json: bool) -> None:
+    config = load_config(config_path)
+    with Catalogue.existing(config.project.directory) as catalogue:
+        records = catalogue.families.records(0)
+        rows = [
+            _row(entry, catalogue.library.version(entry.key, config.signal), records[entry.key.id].matches)
+            for entry in catalogue.library.entries()
+            if with_retired or not entry.retired
+        ]
+    if as_json:
+        say(json.dumps(rows))
+    elif rows:
+        say(_ROW.format(*rows[0]))
+        for row in rows:
+            say(_ROW.format(*(row | {"time": str(row["time"])[:19]}).values()))
+    else:
+        say("The library is empty. `quakesift replay`, `run` and `templates import` add to it.")
+
+
+def show_template(config: Path, template_id: int, output: Path | None) -> None:
+    from quakesift.templates.figure import draw_template
+
     project = Project(load_config(config))
-    events, incomplete = read_catalogue(path)
-    sites = {
-        (ns, sensor.site) for channel in project.archive_channels for ns, sensor in project.inventory.sensors(channel)
-    }
-    left_out = Counter({"no time, epicentre or depth": incomplete})
-    with Catalogue(project.directory) as catalogue:
-        library = catalogue.templates(project.config.signal)
-        known = {(template.time_ns, template.source.hypocentre) for template in library}
-        timebase = project.timebase
-        keyed = {(timebase.time_ns(timebase.nearest_sample(e.time_ns)), e.hypocentre): e for e in events}
-        new = sorted((event for key, event in keyed.items() if key not in known), key=lambda event: event.time_ns)
-        left_out["in the library already, or listed twice"] = len(events) - len(new)
-        added = 0
-        results = cut_known_events(new, sorted(sites), project.model, project.cutter(project.feed(project.archive)))
-        for result, _ in zip(results, track(new, "Cutting templates"), strict=True):
-            if isinstance(result, Refusal):
-                log.debug("no template for the event at %s: %s", iso(result.event.time_ns), result.reason)
-                left_out[result.reason] += 1
-            else:
-                with catalogue.transaction(project.provenance) as transaction:
-                    transaction.add_template(result)
-                added += 1
-    reasons = "".join(f"\n  {count(number, 'event')} left out: {reason}" for reason, number in (+left_out).items())
-    if not added and len(new) == len(keyed):
-        first_ns, last_ns = project.archive_spans_ns[0].start, project.archive_spans_ns[-1].stop
+    with Catalogue.existing(project.directory) as catalogue:
+        entry = _entry(catalogue, template_id)
+        versions = catalogue.library.versions(entry.key, project.config.signal)
+        absorbed = [other.key.id for other in catalogue.library.entries() if other.merged_into == template_id]
+        matches = catalogue.families.matches(template_id)
+    say(f"Template {template_id}: {entry.kind}, {_state(entry)}, {count(len(matches), 'match')}")
+    tabulate((f"Version {version.key.version}", _describe(version)) for version in versions)
+    tabulate([("Absorbed", ", ".join(map(str, absorbed)))] if absorbed else [])
+    path = output or Path(f"template-{template_id}.png")
+    draw_template(path, versions, matches, project.cutter(project.feed(project.recordings)))
+    say(f"Wrote {path}")
+
+
+def retire_templates(config: Path, template_ids: list[int], as_noise: bool) -> None:
+    project = Project(load_config(config))
+    with Catalogue.existing(project.directory) as catalogue:
+        entries = [_entry(catalogue, template_id) for template_id in dict.fromkeys(template_ids)]
+        with catalogue.transaction(project.provenance) as transaction:
+            revisions = []
+            for entry in entries:
+                change = (
+                    Retired(entry.key, "noise", ALL_TIME) if as_noise else Retired(entry.key, "operator", Span(0, 0))
+                )
+                revisions += apply(change, catalogue.library, transaction)
+            transaction.announce(event for event in revisions if catalogue.outbox.has(event.event_id))
+    for entry in entries:
+        say(f"Template {entry.key.id} " + (f"was {_state(entry)} already." if entry.retired else "is retired."))
+    if as_noise:
+        say(f"{count(sum(event.retracted for event in revisions), 'event')} retracted.")
+
+
+def export_library(config: Path, path: Path) -> None:
+    project = Project(load_config(config))
+    if path.exists() or not path.parent.is_dir():
         raise InputError(
-            f"no template could be cut from {path}; the archive runs from {iso(first_ns)} to {iso(last_ns)}{reasons}"
+            f"{path} exists already; name a new file" if path.exists() else f"there is no folder {path.parent}"
         )
-    say(f"Added {count(added, 'template')}; the library has {len(library) + added:,}.{reasons}")
+    with Catalogue.existing(project.directory) as catalogue:
+        library = lineages(catalogue, project.config.signal)
+    if not library:
+        raise InputError("the library is empty; `quakesift replay` builds one")
+    write_library(path, library, project.provenance)
+    say(f"Wrote {count(len(library), 'template')} to {path}")
+
+
+def _entry(catalogue: Catalogue, template_id: int) -> Entry:
+    if entry := catalogue.library.entry(template_id):
+        return entry
+    raise InputError(f"there is no template {template_id}; `quakesift templates list` shows their ids")
+
+
+def _state(entry: Entry) -> str:
+    if entry.merged_into:
+        return f"merged into {entry.merged_into}"
+    return f"retired ({entry.retired})" if entry.retired else "active"
+
+
+def _row(entry: Entry, template: Template, matches: int) -> dict[str, object]:
+    place = template.source.hypocentre
+    return {
+        "id": entry.key.id,
+        "version": entry.key.version,
+        "kind": entry.kind,
+        "time": iso(template.time_ns),
+        "latitude": round(place.latitude, 4),
+        "longitude": round(place.longitude, 4),
+        "depth_km": round(place.depth_km, 2),
+        "channels": len(template.channels),
+        "stacked": len(template.members_ns),
+        "matches": matches,
+        "state": _state(entry),
+    }
+
+
+def _describe(template: Template) -> str:
+    place = template.source.hypocentre
+    error = f" (± {place.horizontal_error_km:.2f} km)" if place.horizontal_error_km else ""
+    made = f"cut at {iso(template.time_ns)[:22]}"
+    if stack := template.stack:
+        made = f"{stack.method} stack of {len(stack.members_ns)}, {stack.gain - 1:.0%} better"
+    where = f"{place.latitude:.4f} {place.longitude:.4f}{error}, {place.depth_km:.1f} km deep"
+    return f"{made}; {count(len(template.channels), 'channel')}; {where}"

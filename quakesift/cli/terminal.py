@@ -3,7 +3,7 @@
 import sys
 import time
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence, Sized
 from typing import TYPE_CHECKING, TypeVar
 
 if TYPE_CHECKING:
@@ -28,7 +28,8 @@ def tabulate(rows: Iterable[tuple[str, object]]) -> None:
 
 
 def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+    ending = "" if number == 1 else "es" if noun.endswith("ch") else "s"
+    return f"{number:,} {noun}{ending}"
 
 
 def duration(seconds: float) -> str:
@@ -43,19 +44,22 @@ def notice_rows(notices: Sequence["Notice"]) -> list[tuple[str, str]]:
     return [("" if index else "Noticed", f"{fault}: {total:,}") for index, (fault, total) in enumerate(totals.items())]
 
 
-def track(items: Sequence[Item], stage: str) -> Iterator[Item]:
+def track(items: Iterable[Item], stage: str) -> Iterator[Item]:
     """A progress bar on a terminal; elsewhere a line now and then."""
     if sys.stderr.isatty():
         from rich import progress
         from rich.console import Console
 
-        yield from progress.track(items, f"{stage:<18}", console=Console(stderr=True)) if items else ()
+        bar = progress.track(
+            items, f"{stage:<18}", console=Console(stderr=True), transient=not isinstance(items, Sized)
+        )
+        yield from bar if items else ()
         return
-    shown = time.monotonic()
+    total, shown = len(items) if isinstance(items, Sized) else None, time.monotonic()
     for done, item in enumerate(items, 1):
         yield item
-        if done == len(items) or time.monotonic() > shown + _PLAIN_PROGRESS_S:
-            print(f"{stage}: {done} of {len(items)}", file=sys.stderr, flush=True)
+        if done == total or time.monotonic() > shown + _PLAIN_PROGRESS_S:
+            print(f"{stage}: {done}" + (f" of {total}" if total else ""), file=sys.stderr, flush=True)
             shown = time.monotonic()
 
 

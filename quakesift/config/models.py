@@ -16,6 +16,7 @@ from quakesift.config.fields import (
     Table,
     increasing,
 )
+from quakesift.config.library import CurationTable, TemplatesTable
 from quakesift.config.live import HttpTable, KafkaTable, SeedLinkTable, SpoolTable
 
 
@@ -139,26 +140,6 @@ class BeamTable(Table):
         return self
 
 
-class TemplatesTable(Table):
-    """How templates are cut."""
-
-    learn: bool = Field(
-        default=True, description="Cut templates from good beam events. False: use the library as it is."
-    )
-    length_s: Positive | None = Field(
-        default=None,
-        le=600,
-        description="The window on each channel. By default eight periods of the band's low corner.",
-    )
-    stations: int = Field(default=20, ge=1, le=100, description="A template keeps this many stations, nearest first.")
-    min_snr: Number = Field(
-        default=1.5,
-        ge=0,
-        description="A channel is kept if its RMS is this many times that of the noise before P.",
-    )
-    max_count: int = Field(default=2000, ge=1, description="Learning stops when the library is this large.")
-
-
 class MatchingTable(Table):
     """Template matching."""
 
@@ -186,6 +167,7 @@ class Config(Table):
     noise: NoiseTable = NoiseTable()
     beam: BeamTable = BeamTable()
     templates: TemplatesTable = TemplatesTable()
+    curation: CurationTable = CurationTable()
     matching: MatchingTable = MatchingTable()
     seedlink: SeedLinkTable | None = None
     spool: SpoolTable = SpoolTable()

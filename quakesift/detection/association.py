@@ -44,9 +44,27 @@ class Associator:
         """Detections whose origins are further apart than this never share an event's leader directly."""
         return seconds_to_ns((1 + MODEL_ERROR) * longest_delay_s + self.tolerance_s)
 
+    def credible(self, detections: Sequence[Detection]) -> list[bool]:
+        """False for the matches of anti-templates, and for whatever one of those explains better.
+
+        A match gives way to a higher correlation, and a beam peak to one that shows the same source.
+        """
+        reach_ns = self._reach_among(detections)
+        antis = sorted((d for d in detections if d.anti), key=lambda d: d.time_ns)
+        times_ns = [anti.time_ns for anti in antis]
+
+        def is_vetoed(d: Detection) -> bool:
+            near = antis[
+                bisect.bisect_left(times_ns, d.time_ns - reach_ns) : bisect.bisect(times_ns, d.time_ns + reach_ns)
+            ]
+            bar = d.score if d.template else SAME_SOURCE_CC
+            return any(anti.score >= bar and self._shared(d, anti) >= _SHARED for anti in near)
+
+        return [not (detection.anti or is_vetoed(detection)) for detection in detections]
+
     def leaders(self, detections: Sequence[Detection], settled: Collection[int] = ()) -> list[int]:
         """The index of each detection's leader. Those in `settled` are known to be leaders."""
-        reach_ns = self.reach_ns(max((a.delay_s for d in detections for a in d.source.arrivals), default=0))
+        reach_ns = self._reach_among(detections)
         leader_of = list(range(len(detections)))
         made: list[tuple[int, int, int]] = []  # time, rank and index of each leader
         for rank, index in enumerate(sorted(leader_of, key=lambda index: _trust(detections[index]))):
@@ -58,6 +76,9 @@ class Associator:
             else:
                 bisect.insort(made, (time_ns, rank, index))
         return leader_of
+
+    def _reach_among(self, detections: Sequence[Detection]) -> int:
+        return self.reach_ns(max((a.delay_s for d in detections for a in d.source.arrivals), default=0))
 
     def _shared(self, detection: Detection, leader: Detection) -> float:
         """The share of the detection's evidence that the leader's arrivals account for.
@@ -80,7 +101,7 @@ class Associator:
             common += weight * bool(there)
             any_phase += weight * bool(phases)
             same_phase += weight * (ours.phase in phases)
-        whole = max(common, total / 2, 1e-12)
+        whole = max(common, total if leader.anti else total / 2, 1e-12)
         return (any_phase if _grade(detection) == _WEAK or any_phase >= _NEARLY_ALL * whole else same_phase) / whole
 
 

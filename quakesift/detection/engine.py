@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Protocol
 
@@ -42,6 +42,7 @@ class Findings:
     methods: tuple[Method, ...]
     detections: list[Detection]
     coverage: list[Coverage]
+    only: frozenset[int] | None = None  # if set, it speaks for the templates with these ids and no others
 
     @classmethod
     def uncovered(cls, span_ns: Span, methods: tuple[Method, ...] = METHODS) -> "Findings":
@@ -50,7 +51,11 @@ class Findings:
     def within(self, span_ns: Span) -> "Findings":
         detections = [detection for detection in self.detections if detection.peak_ns in span_ns]
         coverage = [part for whole in self.coverage for part in whole.within(span_ns)]
-        return Findings(span_ns, self.methods, detections, coverage)
+        return replace(self, span_ns=span_ns, detections=detections, coverage=coverage)
+
+    def of_templates(self, ids: frozenset[int]) -> "Findings":
+        matches = [detection for detection in self.detections if detection.template and detection.template.id in ids]
+        return replace(self, methods=("match",), detections=matches, only=ids)
 
 
 class _Calibration:
@@ -100,6 +105,10 @@ class Engine:
             with self._timed("matching"):
                 detections += self.matcher.detect(piece, templates) if "match" in active else []
         return Findings(self.timebase.to_ns(span), methods, detections, coverage)
+
+    def scan(self, span: Span, templates: Sequence[Template]) -> Findings:
+        """The matches of some templates, to stand beside those of the others."""
+        return self.detect(span, templates, ("match",)).of_templates(frozenset(t.key.id for t in templates))
 
     def needs(self, span: Span, templates: Sequence[Template]) -> Span:
         """The conditioned samples that detection over a span reads, apart from its noise windows."""

@@ -139,4 +139,5 @@ def _detection(template: Template, time_ns: int, cc: float, threshold: float, co
         stations,
         len(working),
         template.key,
+        template.kind == "anti",
     )

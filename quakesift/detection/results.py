@@ -55,10 +55,19 @@ class Detection:
     stations: int  # with data
     channels: int
     template: TemplateKey | None = None
+    anti: bool = False  # a match of an anti-template: evidence against an event
 
     @property
     def method(self) -> Method:
         return "match" if self.template else "beam"
+
+
+@dataclass(frozen=True)
+class Match:
+    """The gist of a template's detection."""
+
+    time_ns: int
+    cc: float
 
 
 @dataclass(frozen=True)

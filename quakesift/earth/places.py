@@ -49,6 +49,12 @@ class Points:
         """Along the surface."""
         return np.asarray(np.hypot(*self.projected(local_map(place.latitude, place.longitude))))
 
+    def cartesian_km(self) -> Floats:
+        """[point, 3] about the centre of a spherical Earth: good enough to find neighbours."""
+        latitude, longitude = np.radians(self.latitude), np.radians(self.longitude)
+        directions = [np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)]
+        return np.asarray(((6371 - self.depth_km) * np.array(directions)).T)
+
     def projected(self, projection: Proj) -> tuple[Floats, Floats]:
         longitude, latitude = np.broadcast_arrays(self.longitude, self.latitude)
         x, y = projection(longitude.ravel().tolist(), latitude.ravel().tolist())

@@ -27,3 +27,10 @@ def window_sums(values: Floats, length: int) -> Floats:
             head += following[i - 1]
             out[i] = tails[i] + head
     return sums
+
+
+def moving_kurtosis(samples: Floats, length: int) -> Floats:
+    """Of each window of a series with no offset: 3 for Gaussian noise, and large where an onset enters."""
+    squares = np.square(samples, dtype=np.float64)
+    with np.errstate(invalid="ignore"):
+        return length * window_sums(squares**2, length) / window_sums(squares, length) ** 2

@@ -8,9 +8,12 @@ from functools import cached_property
 from pathlib import Path
 
 from quakesift import __version__
-from quakesift.catalog.store import Provenance
+from quakesift.catalog.store import Catalogue, Provenance
 from quakesift.config.live import SeedLinkTable
 from quakesift.config.models import Config
+from quakesift.curation.curator import Curator
+from quakesift.curation.learning import Learner
+from quakesift.curation.vetting import Vetter
 from quakesift.detection.association import Associator
 from quakesift.detection.engine import Beam, Engine, Timer
 from quakesift.detection.envelope_beam import EnvelopeBeam
@@ -25,16 +28,18 @@ from quakesift.kernels.threads import available_cores
 from quakesift.notices import Notices
 from quakesift.project.checks import beam_sites, known_channels, usable_channels
 from quakesift.templates.cutting import Cutter, template_length_s
-from quakesift.templates.learning import Learner
+from quakesift.templates.relocating import Relocator
+from quakesift.templates.restacking import Restacker
 from quakesift.templates.template import Template
-from quakesift.timebase import Span, Timebase
+from quakesift.timebase import Span, Timebase, seconds_to_ns
 from quakesift.waveforms.archive import Archive
 from quakesift.waveforms.conditioning import Conditioner
-from quakesift.waveforms.feed import Feed, RecordSource
+from quakesift.waveforms.feed import Feed, Pooled, RecordSource
 from quakesift.waveforms.inventory import Inventory
+from quakesift.waveforms.spool import Spool
 from quakesift.waveforms.stationfiles import read_stations
 
-_RESULT_TABLES = {"network", "velocity", "grid", "signal", "noise", "beam", "templates", "matching"}
+_RESULT_TABLES = {"network", "velocity", "grid", "signal", "noise", "beam", "templates", "curation", "matching"}
 
 
 class Project:
@@ -53,6 +58,7 @@ class Project:
             raise InputError(f"[network] channels and exclude leave none of the channels in {network.stations}")
         self.model: TravelTimeModel | None = None
         self._model_key = ""
+        self._examined_ns: set[int] = set()
         if config.velocity:
             self.model, files = open_model(config.velocity.model, config.velocity.vp_vs)
             self._model_key = f"{_digest(files)} {config.velocity.vp_vs}"
@@ -69,6 +75,11 @@ class Project:
             raise InputError('this command reads recorded waveforms: add [archive] with path = "waveforms"')
         location = self.config.archive.path if self.config.archive else self.spool_directory
         return Archive(location, self.notices, self.directory / "cache" / "index")
+
+    @property
+    def recordings(self) -> RecordSource:
+        """All the waveforms at hand, which may be none."""
+        return Pooled([Spool(self.spool_directory, self.notices), *([self.archive] if self.config.archive else [])])
 
     @cached_property
     def archive_channels(self) -> dict[str, float]:
@@ -97,16 +108,17 @@ class Project:
         settings = config.model_dump(mode="json", include=_RESULT_TABLES)
         # Files count by their content, so that a project can be moved.
         settings["network"]["stations"] = _digest([config.network.stations])
+        del settings["curation"]["interval_s"]
         settings |= {"velocity": self._model_key, "quakesift": __version__}
-        tolerance_s = self.template_length_s / 4
-        if self.geometry:
-            tolerance_s = max(tolerance_s, 3 * onset_windows_s(config.beam, config.signal.band_hz, self.geometry)[0])
+        tolerance_s = max(self.template_length_s / 4, 3 * self._short_s())
         return Provenance(json.dumps(settings, sort_keys=True), config.signal, Associator(tolerance_s))
 
-    def feed(self, source: RecordSource) -> Feed:
+    def feed(self, source: RecordSource, workers: int | None = None) -> Feed:
         conditioner = Conditioner(self.inventory, self.config.signal, self.notices)
         # A bin, the one before it, and the margins of both.
-        return Feed(source, conditioner, self.timebase.samples(2 * self.config.noise.bin_s + 1200), self.workers)
+        return Feed(
+            source, conditioner, self.timebase.samples(2 * self.config.noise.bin_s + 1200), workers or self.workers
+        )
 
     def engine(self, source: RecordSource, timed: Timer = nullcontext) -> Engine:
         config, feed = self.config, self.feed(source)
@@ -116,13 +128,32 @@ class Project:
             beam = recipe(config.beam, config.signal.band_hz, self.geometry, feed, self.workers)
         return Engine(feed, config.noise.bin_s, beam, Matcher(config.matching, feed, self.workers), timed)
 
+    def scanner(self, source: RecordSource) -> Engine:
+        """An engine for work in the background: it only matches, and on one thread."""
+        feed = self.feed(source, workers=1)
+        return Engine(feed, self.config.noise.bin_s, None, Matcher(self.config.matching, feed, 1), nullcontext)
+
     def cutter(self, feed: Feed) -> Cutter:
         return Cutter(self.config.templates, max(8, self.timebase.samples(self.template_length_s)), feed)
 
-    def learner(self, feed: Feed) -> Learner | None:
+    def learner(self, catalogue: Catalogue, feed: Feed) -> Learner | None:
         """None if this project does not learn templates."""
         learns = self.config.templates.learn and self.config.grid
-        return Learner(self.cutter(feed), self.config.beam.min_stations) if learns else None
+        return Learner(catalogue, self.cutter(feed), self.config.beam.min_stations) if learns else None
+
+    def curator(self, catalogue: Catalogue, feed: Feed) -> Curator | None:
+        """None if the library is to be used as it is."""
+        config, cutter = self.config, self.cutter(feed)
+        if not config.templates.learn:
+            return None
+        restacker = relocator = None
+        if self.geometry and config.curation.relocate:
+            short = self.timebase.samples(self._short_s())
+            relocator = Relocator(self.geometry, cutter.length, short, config.beam.min_stations)
+        if config.curation.stack != "none":
+            restacker = Restacker(cutter, config.curation.stack, config.signal.band_hz, relocator)
+        vetter = Vetter(catalogue, cutter, self._examined_ns)
+        return Curator(config, catalogue, vetter, restacker, seconds_to_ns(self.provenance.associator.tolerance_s))
 
     def lead(self, library: Sequence[Template]) -> int:
         """By how many samples an origin may precede the first record that shows its event."""
@@ -133,6 +164,10 @@ class Project:
             raise InputError(
                 "there is nothing to detect with: add a [grid], or cut templates with `quakesift templates import`"
             )
+
+    def _short_s(self) -> float:
+        """The width of an onset; zero with no grid."""
+        return onset_windows_s(self.config.beam, self.config.signal.band_hz, self.geometry)[0] if self.geometry else 0
 
 
 def _digest(files: Iterable[Path]) -> str:

@@ -1,1 +1,1 @@
-"""Templates: what they are, and how they are cut, learnt and imported."""
+"""Templates: what they are, and how they are cut, classified, stacked and compared."""

@@ -34,7 +34,7 @@ def cut_known_events(
             lacking = f"no open station within {MAX_DISTANCE_KM:g} km" if model else "no [velocity] model"
             yield Refusal(event, f"no picks at these stations, and {lacking}")
         elif template := cutter.cut(event.time_ns, source):
-            yield replace(template, learnt=False, label=event.label, magnitude=event.magnitude)
+            yield replace(template, kind="imported", label=event.label, magnitude=event.magnitude)
         elif cutter.feed.read(cutter.needs(event.time_ns, source)).sensors:
             yield Refusal(event, "no channel has a whole window above [templates] min_snr")
         else:

@@ -23,7 +23,10 @@ class Layout:
 
     @classmethod
     def of(cls, block: Block, templates: Iterable[Template], also: Iterable[str] = ()) -> "Layout":
-        channels = sorted({channel for template in templates for channel in template.channels}.union(also))
+        return cls.of_channels(block, sorted({channel for t in templates for channel in t.channels}.union(also)))
+
+    @classmethod
+    def of_channels(cls, block: Block, channels: Iterable[str]) -> "Layout":
         rows = {channel: row for row, channel in enumerate(channels)}
         data = np.full((len(rows), len(block.span)), np.nan, np.float32)
         for sensor, samples in zip(block.sensors, block.data, strict=True):

@@ -1,8 +1,9 @@
-"""The waveforms of one event, to look for again."""
+"""The waveforms of one event, or of a stack of its repeats, to look for again."""
 
 from dataclasses import dataclass
 from functools import cached_property
 from statistics import median
+from typing import Literal
 
 from quakesift.arrays import Floats, Ints
 from quakesift.detection.results import Source, TemplateKey
@@ -10,23 +11,42 @@ from quakesift.timebase import Span
 
 UNSAVED = TemplateKey(0)
 
+Kind = Literal["learnt", "imported", "anti"]
+"""Cut at a beam event; cut at an event of the user's; or cut at noise, to veto whatever resembles it."""
+
+
+@dataclass(frozen=True)
+class Stack:
+    """How a version after the first was made."""
+
+    method: str
+    members_ns: tuple[int, ...]  # the origin times of the events in it
+    gain: float  # its signal-to-noise ratio on events left out, over that of the version before
+
 
 @dataclass(frozen=True, eq=False)
 class Template:
     key: TemplateKey
-    time_ns: int  # the origin of the event it was cut from
+    time_ns: int  # the origin of the event that its first version was cut from
     source: Source
     channels: tuple[str, ...]
     arrival_of: Ints  # [channel], an index into the source's arrivals
     moveouts: Ints  # [channel], samples from the origin to the start of the window
-    waveforms: Floats  # [channel, sample], float32, conditioned but not normalised
-    learnt: bool = True  # False if imported
+    waveforms: Floats  # [channel, sample], float32; in the data's units, unless it is a stack
+    noise: Floats  # [channel], the RMS before P; zero where there were no data
+    kind: Kind = "learnt"
     label: str = ""  # the event's name in the catalogue it was imported from
     magnitude: float | None = None  # likewise
+    stack: Stack | None = None
 
     @property
     def length(self) -> int:
         return int(self.waveforms.shape[1])
+
+    @property
+    def members_ns(self) -> tuple[int, ...]:
+        """The events whose waveforms, and so whose noise, it holds."""
+        return self.stack.members_ns if self.stack else (self.time_ns,)
 
     @cached_property
     def extent(self) -> Span:

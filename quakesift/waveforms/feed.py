@@ -1,7 +1,8 @@
 """Conditioned samples on demand, from an archive or from ring buffers."""
 
 from collections import OrderedDict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from typing import Protocol
 
 from quakesift.timebase import Span, union
@@ -15,6 +16,16 @@ _FRAMES_AT_ONCE = 120  # bounds the raw samples in memory
 class RecordSource(Protocol):
     def read(self, span_ns: Span, wanted: Callable[[str], bool]) -> Iterable[Record]:
         """The records of the wanted channels that overlap the span."""
+
+
+@dataclass(frozen=True)
+class Pooled:
+    """Several sources as one. A record that two of them have counts once, like any duplicate."""
+
+    sources: Sequence[RecordSource]
+
+    def read(self, span_ns: Span, wanted: Callable[[str], bool]) -> Iterable[Record]:
+        return (record for source in self.sources for record in source.read(span_ns, wanted))
 
 
 class Feed:

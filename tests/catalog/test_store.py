@@ -25,7 +25,9 @@ from scenario import at
 
 PROVENANCE = Provenance("{}", SignalTable(), Associator(tolerance_s=1.0))
 SOURCE = Source(Hypocentre(45.1, 6.2, 7.5, 0.4, 0.8, "top"), (Arrival("XX.A", "P", 2.0), Arrival("XX.A", "S", 3.5)))
-TEMPLATE = Template(UNSAVED, at(0), SOURCE, ("XX.A..HHZ",), np.array([0]), np.array([70]), np.ones((1, 9), "f4") / 3)
+TEMPLATE = Template(
+    UNSAVED, at(0), SOURCE, ("XX.A..HHZ",), np.array([0]), np.array([70]), np.ones((1, 9), "f4") / 3, np.ones(1)
+)
 
 
 def peak(time_s, score=6.0):
@@ -122,12 +124,12 @@ def test_a_template_comes_back_whole_and_only_for_its_own_signal(catalogue):
     with catalogue.transaction(PROVENANCE) as transaction:
         transaction.add_template(replace(TEMPLATE, learnt=False, label=label, magnitude=1.5))
 
-    (stored,) = catalogue.templates(SignalTable())
+    (stored,) = catalogue.library.active(SignalTable())
 
     assert (stored.source, stored.channels, stored.label, stored.magnitude) == (SOURCE, TEMPLATE.channels, label, 1.5)
     assert np.array_equal(stored.waveforms, TEMPLATE.waveforms)
     with pytest.raises(InputError, match=r"cut with rate_hz = 50 and band_hz = \[2, 16\]"):
-        catalogue.templates(SignalTable(band_hz=(1, 12)))
+        catalogue.library.active(SignalTable(band_hz=(1, 12)))
 
 
 @pytest.mark.parametrize(
