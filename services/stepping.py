@@ -54,9 +54,7 @@ class Stepper:
             return False
         revisable = Span(max(searched.start, self._oldest_revisable(span.stop)), span.stop)
         checkpoint = replace(self.checkpoint, searched_ns=self._timebase.to_ns(revisable))
-        with self._tally.timed("learning"):
-            learnt = self._learn(findings)
-        self._commit(self._frame_by_frame(findings), checkpoint, learnt)
+        self._commit(self._frame_by_frame(findings), checkpoint, self._learn(findings))
         self._tally.detections.update(detection.method for detection in findings.detections)
         recent = Span(max(searched.start, span.stop - self._timebase.samples(_COVERAGE_S)), span.stop)
         self.station_coverage = station_shares(self.engine.feed.read(recent))
@@ -79,7 +77,7 @@ class Stepper:
         first, *others = self.checkpoint.redo_ns
         findings = self.engine.detect(next(self._timebase.to_samples(first).pieces(self.engine.bin)), self.library)
         rest = filter(None, [Span(findings.span_ns.stop, first.stop), *others])
-        self._commit([findings], replace(self.checkpoint, redo_ns=tuple(rest)))
+        self._commit([findings], replace(self.checkpoint, redo_ns=tuple(rest)), self._learn(findings))
         return True
 
     def flush(self) -> None:
@@ -160,9 +158,10 @@ class Stepper:
 
     def _learn(self, findings: Findings) -> list[Template]:
         learnt: list[Template] = []
-        for detection in findings.detections:
-            if self._learner and detection.method == "beam":
-                learnt += filter(None, [self._learner.learn(detection, self.library + learnt)])
+        with self._tally.timed("learning"):
+            for detection in findings.detections:
+                if self._learner and detection.method == "beam":
+                    learnt += filter(None, [self._learner.learn(detection, self.library + learnt)])
         return learnt
 
     def _follow_library(self) -> None:

@@ -36,6 +36,10 @@ def quake(seconds, size=15.0, family=0, where=None):
     return Quake(at(seconds), where or SOURCES[family], size, family)
 
 
+# One event that the beam just sees, and its repeats. Only a stack is clean enough to find the faintest.
+FAINT_FAMILY = [quake(30, 3.2), *(quake(50 + 16 * i, (1.1, 1.1, 0.65)[i % 3]) for i in range(39))]
+
+
 def record(quakes, seconds=420, rate_hz=100, sites=SITES, seed=1):
     return synthetic.record(quakes, sites, T0, seconds, rate_hz, seed)
 
@@ -54,6 +58,14 @@ def without(records, start_s, stop_s, where=lambda record: True):
     return [part for r in records for part in ([cut(r, 0, start_s), cut(r, stop_s)] if where(r) else [r])]
 
 
+def changed(records, change, where=lambda record: True):
+    """`change` edits a copy of the samples in place."""
+    copies = [replace(r, samples=r.samples.copy()) for r in records]
+    for one in filter(where, copies):
+        change(one.samples)
+    return copies
+
+
 def station_number(record):
     return int(record.channel.split(".")[1][1:])
 
@@ -65,8 +77,8 @@ def write_waveforms(folder, records, **encoding):
             file.writelines(encode(one, **encoding))
 
 
-def write_project(folder, records, extra="", grid=GRID, sites=SITES, network=""):
-    write_waveforms(folder / "waveforms", records)
+def write_project(folder, records, extra="", grid=GRID, sites=SITES, network="", **encoding):
+    write_waveforms(folder / "waveforms", records, **encoding)
     synthetic.write_stations(folder / "stations.csv", sites)
     synthetic.write_model(folder / "model.csv")
     path = folder / "quakesift.toml"

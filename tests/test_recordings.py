@@ -6,7 +6,6 @@ from pathlib import Path
 
 import pytest
 
-from quakesift.catalog.store import Catalogue
 from quakesift.config.loading import load_config
 from quakesift.project.assembly import Project
 from quakesift.tables.dates import parse_time
@@ -14,6 +13,7 @@ from quakesift.templates.layout import Layout
 from quakesift.timebase import Span
 
 import plain
+import sensitivity
 from processes import covered_until_ns, daemon, free_port, live_tables, playback
 from recordings import DATA, needs_data, reference, score, write_project, write_shifted
 from scenario import FIXED, Result, assert_same_events, cli, read_result, run_replay
@@ -146,8 +146,7 @@ def test_the_screen_loses_none_of_the_exhaustive_modes_detections(replayed, tmp_
 def test_with_a_fixed_library_the_daemon_gives_the_replays_events(replayed, tmp_path, protocol):
     port = free_port()
     config = write_project(replayed.name, tmp_path, FIXED + live_tables(port))
-    project = Project(load_config(config))
-    copy_library(replayed.result.templates, project)
+    copy_library(replayed.config, config)
 
     with (
         playback(tmp_path, DATA / replayed.name / "waveforms", port, 600, "--protocol", protocol),
@@ -159,7 +158,35 @@ def test_with_a_fixed_library_the_daemon_gives_the_replays_events(replayed, tmp_
     assert_same_events(read_result(config).events, replayed.result.events)
 
 
-def copy_library(templates, project):
-    with Catalogue(project.directory) as catalogue, catalogue.transaction(project.provenance) as transaction:
-        for template in templates:
-            transaction.add_template(template)
+def copy_library(source, target):
+    file = target.parent / "library.sqlite"
+    assert cli("templates", "export", source, file).status == 0
+    assert cli("templates", "import", target, file).status == 0
+
+
+@on(MESETAS)
+def test_a_daemon_that_starts_with_no_templates_ends_with_most_of_the_replays_events(replayed, tmp_path):
+    port = free_port()
+    config = write_project(MESETAS, tmp_path, live_tables(port))
+
+    with playback(tmp_path, DATA / MESETAS / "waveforms", port, 300), daemon(config) as run:
+        run.wait_until(lambda: covered_until_ns(config) == covered_until_ns(replayed.config))
+        run.stop()
+
+    live, wanted = read_result(config).events, replayed.result.events
+    found = score(live, [{"seconds": e.time_ns / 1e9, "time": e.time_ns} for e in wanted], 5).found
+    print(f"\n{MESETAS}: the daemon has {len(live)} events, and {found} of the replay's {len(wanted)}")
+    assert found >= 0.9 * len(wanted)
+
+
+@on(BARDARBUNGA)
+def test_the_classifier_costs_at_most_one_reference_event(replayed, tmp_path):
+    trusting = run_replay(write_project(BARDARBUNGA, tmp_path, "[templates]\nmin_probability = 0\n"))
+    assert replayed.score(1.5).found >= Replayed(BARDARBUNGA, tmp_path, trusting).score(1.5).found - 1
+
+
+def test_matching_reaches_far_below_the_beam_and_a_stack_below_its_noisy_first_version(tmp_path):
+    bench = sensitivity.Bench(tmp_path)
+    half_found = bench.half_found(sensitivity.Aftershock.at(bench.record, sensitivity.AFTERSHOCKS[0]))
+    assert half_found["clear"] <= half_found["beam"] - 0.7
+    assert half_found["stacked"] < half_found["noisy"]

@@ -39,11 +39,13 @@ class Verdicts:
         return next(iter(self._select("event_id = ?", event_id)), None)
 
     def put(self, verdict: Verdict) -> None:
-        """In place of any earlier one on the same event."""
+        """In place of any earlier one on the same event. Beam peaks that were refused get another hearing."""
         features = None if verdict.features is None else json.dumps(verdict.features.round(4).tolist())
         source_id = rows.insert_source(self._database, verdict.source)
         values = verdict.event_id, verdict.judgement, verdict.note, verdict.time_ns, source_id, features
         self._database.execute("INSERT OR REPLACE INTO verdicts VALUES (?, ?, ?, ?, ?, ?)", values)
+        if verdict.judgement == "earthquake":
+            self._database.execute("DELETE FROM considered")
 
     def classifier(self) -> Classifier:
         """The one trained last, or else the default."""

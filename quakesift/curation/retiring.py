@@ -9,7 +9,7 @@ from quakesift.detection.results import Coverage
 from quakesift.templates.template import Template
 from quakesift.timebase import ALL_TIME, EARLIEST_NS, Span
 
-_LEAST_NOISE = 5
+_LEAST_NOISE = 2
 _ROOM_SHARE = 0.05  # of a full library, freed at a time
 
 

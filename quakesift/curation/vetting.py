@@ -16,9 +16,9 @@ from quakesift.templates.layout import Layout
 from quakesift.templates.resemblance import resembles
 from quakesift.templates.template import Template
 from quakesift.timebase import ALL_TIME, Span
+from quakesift.waveforms.faults import is_one_signal
 
 _LOUD, _POOR_CC = 8.0, 0.5  # a signal this far above the noise would match a true template well
-_ONE_SIGNAL = 0.95  # of the power of the loud channels
 _LIBRARY_SHARE = 0.25  # the most that automatic ones may take
 
 
@@ -78,16 +78,10 @@ class Vetter:
         return _as_anti(template) if is_noise else None
 
     def _is_one_signal(self, template: Template, loud: Ints) -> bool:
-        """A fault in the instruments looks the same on every channel that it reaches, and comes at the same instant.
-
-        Ground motion does not, so this spares the short, sharp earthquakes that the classifier takes for glitches.
-        """
+        """This spares the short, sharp earthquakes that the classifier takes for glitches."""
         origin = self.cutter.feed.timebase.nearest_sample(template.time_ns)
         block = self.cutter.feed.read(template.extent.widened(-origin, origin))
-        data = np.nan_to_num(Layout.of_channels(block, [template.channels[c] for c in loud]).data)
-        data = data[:, (np.abs(data) > _LOUD / 2 * template.noise[loud, None]).any(axis=0)].astype(np.float64)
-        powers = np.linalg.svd(data / np.linalg.norm(data, axis=1, keepdims=True), compute_uv=False) ** 2
-        return bool(powers[0] >= _ONE_SIGNAL * powers.sum())
+        return is_one_signal(Layout.of_channels(block, [template.channels[c] for c in loud]).data)
 
 
 def _as_anti(template: Template) -> Template:

@@ -14,9 +14,10 @@ from quakesift.detection.null import mad_threshold, tail_threshold
 from quakesift.detection.onset import LOG_RATIO_LIMITS, Onsets
 from quakesift.detection.outskirts import Outskirts
 from quakesift.detection.results import Detection
-from quakesift.detection.stacking import Features, Peak, Response, Stacker
+from quakesift.detection.stacking import Features, Peak, Response, Stacker, sensors_by_row
 from quakesift.kernels.peaks import dominant, local_maxima
 from quakesift.timebase import Span, iso
+from quakesift.waveforms.faults import is_one_signal
 from quakesift.waveforms.feed import Feed
 
 log = logging.getLogger(__name__)
@@ -40,7 +41,7 @@ class OnsetBeam:
     def __init__(
         self, settings: BeamTable, band_hz: tuple[float, float], geometry: Geometry, feed: Feed, workers: int
     ) -> None:
-        self._settings, self._geometry, self._timebase = settings, geometry, geometry.timebase
+        self._settings, self._geometry, self._feed, self._timebase = settings, geometry, feed, geometry.timebase
         self._short, long = map(self._timebase.samples, onset_windows_s(settings, band_hz, geometry))
         self._onsets = Onsets(feed, geometry, band_hz, self._short, long)
         self._stacker = Stacker(geometry, settings.min_stations, LOG_RATIO_LIMITS[1], workers)
@@ -140,20 +141,25 @@ class OnsetBeam:
         return len({self._geometry.stations[row] for row in rows[onsets > _CLEAR_ONSET]})
 
     def _is_simultaneous(self, peak: Peak, features: Features) -> bool:
-        """Whether one moment with no moveout explains the peak better, leaving next to nothing over.
+        """Whether one moment with no moveout explains the peak better, with next to nothing left over or one waveform.
 
-        Under a compact network P does arrive everywhere at once, but then S is left over.
+        Under a compact network P does arrive everywhere at once, but then S is left over, and the waveforms differ.
         """
         steering = self._geometry.steering(peak.working)
         rows, delays = steering.rows[peak.node], steering.delays[peak.node]
         crossing = features.cut(Span(peak.sample, peak.sample + int(delays.max()) + 1)).values[rows]
         onsets, at_once = crossing[np.arange(rows.size), delays], np.nansum(crossing, axis=0)
         moment = np.argmax(at_once)
+        if at_once[moment] < np.nansum(onsets):
+            return False
         quiet = np.flatnonzero(at_once < at_once[moment] / 2)  # a loud glitch's moment is a long one
         first, last = quiet[quiet < moment].max(initial=0), quiet[quiet > moment].min(initial=at_once.size)
         elsewhen = (delays < first - self._short) | (delays > last + self._short)
-        left_over = self._clear_stations(rows[elsewhen], onsets[elsewhen])
-        return bool(at_once.max() >= np.nansum(onsets) and left_over < 2)
+        if self._clear_stations(rows[elsewhen], onsets[elsewhen]) < 2:
+            return True
+        block = self._feed.read(Span(peak.sample, peak.sample + int(delays.max()) + self._short))
+        members = sensors_by_row(self._geometry, block)
+        return is_one_signal(block.data[[m for row in rows[onsets > _CLEAR_ONSET] for m in members.get(row, ())]])
 
     def _stands_alone(self, rows: Ints, onsets: Floats, threshold: float) -> bool:
         """Beside a stronger event a peak needs both phases: one alone may be that event's other phase."""

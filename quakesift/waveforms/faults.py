@@ -1,4 +1,4 @@
-"""Raw samples that do not record ground motion."""
+"""Samples that do not record ground motion."""
 
 import numpy as np
 
@@ -10,6 +10,7 @@ _GUARD = 2  # a spike may be this many samples wide
 _FLANK = 32
 _JUMP_RATIO = 20.0
 GLITCH_REACH = _GUARD + _FLANK + 2  # how far from a sample its verdict can depend
+_LOUD_SHARE, _SAME_CC = 0.05, 0.9
 MIN_STUCK = 64  # samples; a coarse digitiser in quiet repeats a few
 
 
@@ -48,3 +49,21 @@ def glitches(samples: Floats) -> Ints:
             if jumps[reach + i] > _JUMP_RATIO / 2 * nearby[nearby > 0].min():
                 found.append(i)
     return np.array(found, np.int64)
+
+
+def is_one_signal(data: Floats) -> bool:
+    """Whether data[channel, sample], where it is loud, is the same waveform at the same instant on most channels.
+
+    A fault in the instruments or the telemetry is. Ground motion differs from place to place, and between components.
+    """
+    data = data[np.nan_to_num(data).any(axis=1)].astype(np.float64)
+    if len(data) < 2:
+        return True
+    present, data = ~np.isnan(data), np.nan_to_num(data)
+    power = np.mean(data**2 / np.mean(data**2, axis=1, keepdims=True), axis=0)
+    loud = power > _LOUD_SHARE * power.max()
+    present, data = present[:, loud], data[:, loud]
+    energies = data**2 @ present.T  # of one channel, where the other has samples too
+    scales = np.sqrt(energies * energies.T)
+    pairs = np.triu(scales, 1) > 0
+    return bool(loud.sum() > 1 and pairs.any() and np.median(np.abs(data @ data.T)[pairs] / scales[pairs]) >= _SAME_CC)

@@ -122,7 +122,7 @@ def test_a_failed_transaction_keeps_nothing(catalogue):
 def test_a_template_comes_back_whole_and_only_for_its_own_signal(catalogue):
     label = "'); DROP TABLE templates; --"
     with catalogue.transaction(PROVENANCE) as transaction:
-        transaction.add_template(replace(TEMPLATE, learnt=False, label=label, magnitude=1.5))
+        transaction.add_template(replace(TEMPLATE, kind="imported", label=label, magnitude=1.5))
 
     (stored,) = catalogue.library.active(SignalTable())
 

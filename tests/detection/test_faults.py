@@ -22,6 +22,7 @@ from scenario import (
     assert_finds,
     assert_same_events,
     at,
+    changed,
     cut,
     detect,
     import_templates,
@@ -36,14 +37,6 @@ from scenario import (
 
 # One clear event to learn from, and two repeats that only matching can find.
 FAMILY = [quake(40), quake(170, 0.8), quake(350, 0.8)]
-
-
-def changed(records, change, where=lambda record: True):
-    """`change` edits a copy of the samples in place."""
-    copies = [replace(r, samples=r.samples.copy()) for r in records]
-    for one in filter(where, copies):
-        change(one.samples)
-    return copies
 
 
 def uncovered_s(result):

@@ -1,21 +1,15 @@
 """The live engine, fed packet by packet with no sockets and no clock, against a replay of the same records."""
 
 import sqlite3
-from contextlib import ExitStack
 from dataclasses import replace
 
 import pytest
 
-from quakesift.catalog.store import Catalogue, Transaction
-from quakesift.config.loading import load_config
+from quakesift.catalog.store import Transaction
 from quakesift.notices import Fault
-from quakesift.project.assembly import Project
-from quakesift.services.buffers import Packet
-from quakesift.services.status import Tally
-from quakesift.services.stepping import Stepper
 from quakesift.timebase import DAY_NS
-from quakesift.waveforms.records import decode, encode
 
+from live import LIVE, SERVER, Live, packets
 from scenario import (
     FIXED,
     T0,
@@ -25,7 +19,6 @@ from scenario import (
     cut,
     import_templates,
     quake,
-    read_result,
     record,
     run_replay,
     station_number,
@@ -33,58 +26,22 @@ from scenario import (
     write_project,
 )
 
-SERVER = "127.0.0.1:1"
-LIVE = f"[noise]\nbin_s = 150\n[seedlink]\nservers = ['{SERVER}']\nmax_wait_s = 20\n"
 QUAKES = [quake(40, 30), *(quake(t, (0.8, 12)[t % 2], t % 2) for t in range(91, 880, 53)), quake(449.98), quake(893)]
 RECORDS = record(QUAKES, 900)
 
 
-def packets(records, delay_s=lambda record: 0, **encoding):
-    """(arrival in seconds, payload), in order of arrival."""
-    raws = [raw for whole in records for raw in encode(whole, **encoding)]
-    return sorted(((decode(raw).stop_ns - T0) / 1e9 + delay_s(decode(raw)), raw) for raw in raws)
+def fixed_project(folder, records):
+    config = write_project(folder, records, LIVE + FIXED)
+    import_templates(config, QUAKES[:1])
+    return config
 
 
-class Live:
-    def __init__(self, folder, records=RECORDS, learn=False):
-        self.config, self._open = write_project(folder, records, LIVE + ("" if learn else FIXED)), ExitStack()
-        if not learn:
-            import_templates(self.config, QUAKES[:1])
-        self.restart()
-
-    def restart(self):
-        """As after a kill: only what is on disk remains."""
-        self._open.close()
-        self.project = Project(load_config(self.config))
-        self.stepper = Stepper(self.project, self._open.enter_context(Catalogue(self.project.directory)), Tally())
-
-    def receive(self, arrivals, first=0):
-        self.stepper.buffers.add([Packet(SERVER, first + i, raw) for i, (_, raw) in enumerate(arrivals)])
-
-    def feed(self, arrivals, batch=100):
-        for first in range(0, len(arrivals), batch):
-            self.receive(arrivals[first : first + batch], first)
-            self.work()
-
-    def work(self):
-        self.stepper.plan_revision()
-        while self.stepper.step() | self.stepper.revise():
-            pass
-
-    def finish(self):
-        self.work()
-        self.stepper.flush()
-        self._open.close()
-        return self.result()
-
-    def result(self):
-        return read_result(self.config, self.project.notices.all())
+def start(folder, records=RECORDS):
+    return Live(fixed_project(folder, records))
 
 
 def replay_of(folder, records):
-    config = write_project(folder, records, LIVE + FIXED)
-    import_templates(config, QUAKES[:1])
-    return run_replay(config)
+    return run_replay(fixed_project(folder, records))
 
 
 @pytest.fixture(scope="module")
@@ -104,7 +61,7 @@ def usable(result):
     ids=["small steps", "miniSEED 3", "long records", "all at once"],
 )
 def test_steps_of_any_size_give_the_replays_events_ids_and_coverage(tmp_path, replayed, batch, encoding):
-    live = Live(tmp_path)
+    live = start(tmp_path)
     live.feed(packets(RECORDS, **encoding), batch)
     result = live.finish()
     assert_same_events(result.events, replayed.events)
@@ -113,7 +70,7 @@ def test_steps_of_any_size_give_the_replays_events_ids_and_coverage(tmp_path, re
 
 
 def test_records_sent_again_are_used_once_and_the_spool_replays_to_the_same_events(tmp_path, replayed):
-    arrivals, live = packets(RECORDS), Live(tmp_path)
+    arrivals, live = packets(RECORDS), start(tmp_path)
     live.feed([one for first in range(0, len(arrivals), 500) for one in arrivals[max(first - 20, 0) : first + 500]])
     assert_same_events(live.finish().events, replayed.events)
 
@@ -124,7 +81,7 @@ def test_records_sent_again_are_used_once_and_the_spool_replays_to_the_same_even
 
 
 def test_a_station_ten_minutes_late_holds_no_one_up_and_then_revises_the_events(tmp_path, replayed):
-    arrivals, live = packets(RECORDS, lambda record: 600 * (station_number(record) == 1)), Live(tmp_path)
+    arrivals, live = packets(RECORDS, lambda record: 600 * (station_number(record) == 1)), start(tmp_path)
 
     live.feed([one for one in arrivals if one[0] < 500])
     early = live.result().events
@@ -138,7 +95,7 @@ def test_a_station_ten_minutes_late_holds_no_one_up_and_then_revises_the_events(
 
 
 def test_a_gap_filled_after_a_crash_gives_the_replay_of_the_complete_data(tmp_path, replayed):
-    live, backfill = Live(tmp_path), packets([cut(whole, 100, 260) for whole in RECORDS[:15]])
+    live, backfill = start(tmp_path), packets([cut(whole, 100, 260) for whole in RECORDS[:15]])
     live.feed(packets(without(RECORDS, 100, 260, lambda record: station_number(record) <= 5)), batch=2000)
     live.receive(backfill)  # spooled, but the process dies before it commits
     live.restart()
@@ -147,7 +104,7 @@ def test_a_gap_filled_after_a_crash_gives_the_replay_of_the_complete_data(tmp_pa
 
 
 def test_provisional_results_give_way_when_the_data_go_on(tmp_path, replayed):
-    arrivals, live = packets(RECORDS), Live(tmp_path)
+    arrivals, live = packets(RECORDS), start(tmp_path)
     for first in range(0, len(arrivals), 333):
         live.feed(arrivals[first : first + 333], batch=333)
         live.stepper.flush()
@@ -155,7 +112,7 @@ def test_provisional_results_give_way_when_the_data_go_on(tmp_path, replayed):
 
 
 def test_a_crash_that_cuts_a_spooled_record_loses_nothing(tmp_path, replayed):
-    arrivals, live = packets(RECORDS), Live(tmp_path)
+    arrivals, live = packets(RECORDS), start(tmp_path)
     live.feed(arrivals[:3000], batch=1000)
     live.stepper.buffers.sync()
     live.stepper.save()
@@ -178,7 +135,7 @@ def test_a_step_whose_commit_fails_is_made_again(tmp_path, replayed, monkeypatch
     def refuse(*_):
         raise sqlite3.OperationalError("database or disk is full")
 
-    live = Live(tmp_path)
+    live = start(tmp_path)
     live.receive(packets(RECORDS))
     with monkeypatch.context() as patch:
         patch.setattr(Transaction, "save_checkpoint", refuse)
@@ -190,7 +147,7 @@ def test_a_step_whose_commit_fails_is_made_again(tmp_path, replayed, monkeypatch
 
 @pytest.mark.parametrize("position", [0, 3000])
 def test_a_record_dated_next_year_does_not_move_the_engines_clock(tmp_path, replayed, position):
-    arrivals, live = packets(RECORDS), Live(tmp_path)
+    arrivals, live = packets(RECORDS), start(tmp_path)
     arrivals[position:position] = packets([replace(cut(RECORDS[0], 0, 1), start_ns=T0 + 365 * DAY_NS)])
     live.feed(arrivals, batch=500)
     result = live.finish()
@@ -201,7 +158,7 @@ def test_a_record_dated_next_year_does_not_move_the_engines_clock(tmp_path, repl
 
 def test_a_station_whose_clock_is_a_day_ahead_is_flagged_and_not_followed(tmp_path):
     records = [replace(r, start_ns=r.start_ns + DAY_NS) if station_number(r) == 1 else r for r in RECORDS]
-    live = Live(tmp_path)
+    live = start(tmp_path)
     live.feed(packets(records, lambda record: -86_400 * (station_number(record) == 1)), batch=500)
     result = live.finish()
     assert_finds(result.events, QUAKES)
@@ -211,7 +168,7 @@ def test_a_station_whose_clock_is_a_day_ahead_is_flagged_and_not_followed(tmp_pa
 def test_after_a_month_of_silence_the_run_goes_on_and_old_days_leave_the_spool(tmp_path):
     later = [replace(r, start_ns=r.start_ns + 30 * DAY_NS) for r in record([quake(30, 0.8)], 400, seed=2)]
     records = [cut(whole, 0, 80) for whole in RECORDS] + later
-    live = Live(tmp_path / "live", records)
+    live = start(tmp_path / "live", records)
     live.feed(packets(records), batch=500)
     assert_same_events(live.finish().events, replay_of(tmp_path / "replay", records).events)
     assert {path.suffix for path in (tmp_path / "live/run/spool").rglob("XX.*")} == {".091", ".092"}
@@ -220,7 +177,7 @@ def test_after_a_month_of_silence_the_run_goes_on_and_old_days_leave_the_spool(t
 def test_the_spool_keeps_what_a_pending_revision_needs_past_its_retention(tmp_path):
     early = [cut(whole, 0, 400) for whole in RECORDS]
     later = [replace(r, start_ns=r.start_ns + 30 * DAY_NS) for r in record([], 400, seed=2)]
-    live = Live(tmp_path)
+    live = start(tmp_path)
     live.feed(packets(early[3:]), batch=2000)
     live.receive(packets(early[:3] + later))
     while live.stepper.step():  # a month goes by before the revision is planned
@@ -230,7 +187,7 @@ def test_the_spool_keeps_what_a_pending_revision_needs_past_its_retention(tmp_pa
 
 def test_while_one_station_is_left_the_engine_keeps_pace_and_agrees_with_replay_afterwards(tmp_path):
     records = without(RECORDS, 100, 640, lambda record: station_number(record) > 1)
-    arrivals, live = packets(records), Live(tmp_path / "live", records)
+    arrivals, live = packets(records), start(tmp_path / "live", records)
     live.feed([one for one in arrivals if one[0] < 590])
     assert live.stepper.lag_s() < 60
     live.feed([one for one in arrivals if one[0] >= 590])
@@ -238,7 +195,7 @@ def test_while_one_station_is_left_the_engine_keeps_pace_and_agrees_with_replay_
 
 
 def test_templates_are_learnt_as_it_goes_and_find_later_repeats(tmp_path):
-    live = Live(tmp_path, learn=True)
+    live = Live(write_project(tmp_path, RECORDS, LIVE))
     live.feed(packets(RECORDS))
     result = live.finish()
     assert_finds([e for e in result.events if e.time_ns > at(150)], [q for q in QUAKES if q.time_ns > at(150)])

@@ -1,0 +1,165 @@
+"""The magnitude at which half of the events are found: by the beam, by one event's template, and by a stack.
+
+Real Mesetas aftershocks are scaled down and added to the network's own noise: each station's quiet stretches,
+shuffled. The templates are learnt by `replay` in the noise of one hour and tried in that of two others, so they
+hold none of the noise that they are tried in. The aftershocks come from yet another hour.
+"""
+
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import obspy
+from obspy.geodetics import gps2dist_azimuth
+from obspy.signal.invsim import WOODANDERSON
+
+from quakesift.catalog.store import Catalogue
+from quakesift.config.loading import load_config
+from quakesift.detection.results import Detection
+from quakesift.project.assembly import Project
+from quakesift.replay.passes import replay
+from quakesift.templates.template import Template
+
+from recordings import DATA, write_project
+
+NAME = "mesetas-2019"
+EPICENTRE = (3.43, -74.17)
+AFTERSHOCKS = ["2019-12-24T19:58:45", "2019-12-24T19:31:50", "2019-12-24T19:56:34"]  # clear, and alone in their windows
+LEARNING, TRIAL = ("2019-12-24T20:00:00", 3600), ("2019-12-24T21:00:00", 7190)  # start and seconds of noise
+SLOT_S, NEAR_S = 100, 4  # for each planted event; within which its origin must be found
+STRETCH_S = 20
+LADDER = (0.5, 3.3)  # the magnitudes tried
+NULL_COPIES, FALSE_ALARMS = 3, 3  # so one in two hours
+LOW_THRESHOLDS = "[beam]\nthreshold_mad = 4\n[matching]\nlevel = 4\n"
+
+
+@dataclass(frozen=True)
+class Aftershock:
+    stream: obspy.Stream  # from 2 s before its origin
+    magnitude: float
+
+    @classmethod
+    def at(cls, record: obspy.Stream, time: str) -> "Aftershock":
+        start = obspy.UTCDateTime(time) - 2
+        stream = record.slice(start, start + SLOT_S - 10).copy().detrend().filter("highpass", freq=0.5)
+        return cls(stream.taper(None, max_length=2), _local_magnitude(stream))
+
+
+def _local_magnitude(stream: obspy.Stream) -> float:
+    """After Hutton and Boore (1987), from the broadband horizontals."""
+    inventory, magnitudes = obspy.read_inventory(DATA / NAME / "stations.xml"), []
+    for trace in stream.select(channel="[BH]H[NE]").copy():
+        channel = inventory.select(*trace.id.split("."), time=trace.stats.starttime)[0][0][0]
+        trace.simulate(paz_simulate=WOODANDERSON)
+        mm = 1000 * np.abs(trace.data).max() / channel.response.instrument_sensitivity.value
+        km = gps2dist_azimuth(*EPICENTRE, channel.latitude, channel.longitude)[0] / 1000
+        magnitudes.append(np.log10(mm) + 1.11 * np.log10(km / 100) + 0.00189 * (km - 100) + 3)
+    return float(np.median(magnitudes))
+
+
+class Bench:
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._made = folder, 0
+        # Not the accelerometer: its noise is under one count, so any planted event would stand out of it.
+        self.record = obspy.read(DATA / NAME / "waveforms" / "*").select(channel="?H?").merge(fill_value="interpolate")
+        self._nulls = [self._project(TRIAL, seed, LOW_THRESHOLDS)[0] for seed in range(NULL_COPIES)]
+        self._beam_bar = self._bar([])
+
+    def half_found(self, shock: Aftershock) -> dict[str, float]:
+        magnitudes = np.random.default_rng(0).permutation(np.linspace(*LADDER, TRIAL[1] // SLOT_S - 1))
+        trial, origins_s = self._project(TRIAL, NULL_COPIES, LOW_THRESHOLDS, shock, magnitudes)
+
+        def half(library: list[Template]) -> float:
+            """The estimator of Spearman and Kärber: every event found lowers it by one rung."""
+            bar = self._bar(library) if library else self._beam_bar
+            times_s = np.array([d.time_ns / 1e9 for d in _detect(trial, library) if d.score / d.threshold > bar])
+            found = sum(np.abs(times_s - origin_s).min() < NEAR_S for origin_s in origins_s)
+            return LADDER[1] - (found - 0.5) * (LADDER[1] - LADDER[0]) / (len(origins_s) - 1)
+
+        beam = half([])
+        clear, *_ = self._learn(shock, beam + 1.0, beam)
+        noisy, *stacks = next(filter(None, (self._learn(shock, beam + more, beam) for more in (0.2, 0.35, 0.5, 0.65))))
+        return {"beam": beam, "clear": half([clear]), "noisy": half([noisy]), "stacked": half(stacks[-1:] or [noisy])}
+
+    def _learn(self, shock: Aftershock, first: float, beam: float) -> list[Template]:
+        """The versions that a replay makes from one event, if the beam sees it, and 33 too small for that."""
+        repeats = np.linspace(beam - 0.8, beam - 0.2, 33)
+        project, origins_s = self._project(LEARNING, 0, "", shock, [*repeats[::2], first, *repeats[1::2]])
+        replay(project)
+        with Catalogue(project.directory) as catalogue:
+            ids = catalogue.library.cut_at(round(origins_s[17] * 1e9), NEAR_S * 10**9)[:1]
+            keys = [catalogue.library.entry(template_id).key for template_id in ids]
+            return [version for key in keys for version in catalogue.library.versions(key, project.config.signal)]
+
+    def _bar(self, library: list[Template]) -> float:
+        """The margin over the low threshold that allows the same number of false alarms to every method."""
+        margins = sorted((d.score / d.threshold for null in self._nulls for d in _detect(null, library)), reverse=True)
+        return margins[FALSE_ALARMS]
+
+    def _project(
+        self,
+        noise: tuple[str, int],
+        seed: int,
+        settings: str,
+        shock: Aftershock | None = None,
+        magnitudes: Sequence[float] = (),
+    ) -> tuple[Project, list[float]]:
+        """Noise with an event in each slot, and those events' origin times."""
+        self._made += 1
+        folder, start = self._folder / str(self._made), obspy.UTCDateTime(noise[0])
+        stream = _shuffled_quiet(self.record.slice(start, start + noise[1]), np.random.default_rng(seed))
+        slots_s = SLOT_S * (np.arange(len(magnitudes)) + 0.5)
+        for trace in stream:
+            rate_hz = trace.stats.sampling_rate
+            for event in shock.stream.select(id=trace.id) if shock else ():
+                for slot_s, magnitude in zip(slots_s, magnitudes, strict=True):
+                    scaled = event.data * 10 ** (magnitude - shock.magnitude)
+                    trace.data[round(slot_s * rate_hz) :][: scaled.size] += scaled
+            trace.data = trace.data.astype(np.float32)
+        config = write_project(NAME, folder, settings, folder / "record.mseed")
+        stream.write(folder / "record.mseed", "MSEED", encoding="FLOAT32", reclen=4096)
+        return Project(load_config(config)), list(start.timestamp + slots_s + 2)
+
+
+def _shuffled_quiet(record: obspy.Stream, rng: np.random.Generator) -> obspy.Stream:
+    """As long as the record, from the quieter half of each station's stretches.
+
+    They are brought to one level and fade into each other, or the joins would be onsets and handicap the beam.
+    """
+    stream = record.copy().detrend().filter("highpass", freq=0.5)
+    for station in sorted({trace.stats.station for trace in stream}):
+        traces = stream.select(station=station)
+        hop = round(STRETCH_S / 2 * traces[0].stats.sampling_rate)
+        count = min(trace.data.size for trace in traces) // hop
+        stretches = np.arange(count // 2 * 2 * hop).reshape(-1, 2 * hop)
+        in_band = np.array([t.data[stretches] for t in traces.copy().filter("bandpass", freqmin=2, freqmax=12)])
+        chosen = rng.choice(np.argsort(np.abs(in_band).max(axis=(0, 2)))[: count // 4], count + 1)
+        levels = in_band.std(axis=(0, 2))[chosen, None]
+        gains = np.median(levels) / levels * np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop))
+        for trace in traces:
+            faded = gains * trace.data[stretches[chosen]]
+            trace.data = (faded[:-1, hop:] + faded[1:, :hop]).ravel()
+    return stream
+
+
+def _detect(project: Project, library: list[Template]) -> list[Detection]:
+    """With the templates, or with the beam if there are none."""
+    span = project.timebase.to_samples(project.archive_spans_ns[0])
+    return project.engine(project.archive).detect(span, library, ("match",) if library else ("beam",)).detections
+
+
+def main() -> None:
+    print("ML at which half are found, at one false alarm in two hours")
+    print(f"  {'Aftershock':<28}{'beam':>6}{'clear event':>13}{'noisy event':>13}{'its stack':>11}")
+    with tempfile.TemporaryDirectory() as folder:
+        bench = Bench(Path(folder))
+        for time in AFTERSHOCKS:
+            shock = Aftershock.at(bench.record, time)
+            row = "  {}, ML {:.1f} {beam:6.2f}{clear:13.2f}{noisy:13.2f}{stacked:11.2f}"
+            print(row.format(time, shock.magnitude, **bench.half_found(shock)), flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,67 @@
+"""The daemon's engine and curator, driven by hand: no sockets, no threads and no clock."""
+
+from contextlib import ExitStack
+
+from quakesift.catalog.store import Catalogue
+from quakesift.config.loading import load_config
+from quakesift.project.assembly import Project
+from quakesift.services.buffers import Packet
+from quakesift.services.status import Tally
+from quakesift.services.stepping import Stepper
+from quakesift.services.tending import Tender
+from quakesift.waveforms.records import decode, encode
+
+from scenario import T0, read_result
+
+SERVER = "127.0.0.1:1"
+LIVE = f"[noise]\nbin_s = 150\n[seedlink]\nservers = ['{SERVER}']\nmax_wait_s = 20\n"
+
+
+def packets(records, delay_s=lambda record: 0, **encoding):
+    """(arrival in seconds, payload), in order of arrival."""
+    raws = [raw for whole in records for raw in encode(whole, **encoding)]
+    return sorted(((decode(raw).stop_ns - T0) / 1e9 + delay_s(decode(raw)), raw) for raw in raws)
+
+
+class Live:
+    def __init__(self, config):
+        self.config, self._open = config, ExitStack()
+        self.restart()
+
+    def restart(self):
+        """As after a kill: only what is on disk remains."""
+        self._open.close()
+        self.project = Project(load_config(self.config))
+        self.catalogue, other = (self._open.enter_context(Catalogue(self.project.directory)) for _ in range(2))
+        self.stepper = Stepper(self.project, self.catalogue, Tally())
+        self.tender = Tender(self.project, other, self.stepper.buffers.spool, Tally())
+
+    def receive(self, arrivals, first=0):
+        self.stepper.buffers.add([Packet(SERVER, first + i, raw) for i, (_, raw) in enumerate(arrivals)])
+
+    def feed(self, arrivals, batch=100):
+        for first in range(0, len(arrivals), batch):
+            self.receive(arrivals[first : first + batch], first)
+            self.work()
+
+    def work(self):
+        self.stepper.plan_revision()
+        while self.stepper.step() | self.stepper.revise():
+            pass
+
+    def tend(self):
+        """Yields wherever the daemon's curate service can be stopped, until the library is stable."""
+        serial = None
+        while serial != (serial := self.catalogue.library.serial()):
+            self.work()
+            yield from self.tender.scan_back()
+            yield from self.tender.curate()
+
+    def finish(self):
+        self.work()
+        self.stepper.flush()
+        self._open.close()
+        return self.result()
+
+    def result(self):
+        return read_result(self.config, self.project.notices.all())
