@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench bench-live
+.PHONY: demo test lint bench bench-live bench-science
 
 demo: .venv/.product
 	$(BIN)/quakesift demo
@@ -21,6 +21,10 @@ bench: .venv-peers/.peers
 bench-live: .venv/.tools
 	PYTHONPATH=tests $(BIN)/python benchmarks/latency.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/soak.py
+
+bench-science: .venv/.tools
+	PYTHONPATH=tests $(BIN)/python benchmarks/accuracy.py
+	PYTHONPATH=tests $(BIN)/python benchmarks/sensitivity.py
 
 .venv/.product: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -1,13 +1,14 @@
 """The magnitude at which half of the events are found: by the beam, by one event's template, and by a stack.
 
 Real Mesetas aftershocks are scaled down and added to the network's own noise: each station's quiet stretches,
-shuffled. The templates are learnt by `replay` in the noise of one hour and tried in that of two others, so they
+shuffled. The templates are made in the noise of one hour and tried in that of two others, so they
 hold none of the noise that they are tried in. The aftershocks come from yet another hour.
 """
 
+import logging
 import tempfile
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,7 @@ from obspy.signal.invsim import WOODANDERSON
 
 from quakesift.catalog.store import Catalogue
 from quakesift.config.loading import load_config
-from quakesift.detection.results import Detection
+from quakesift.detection.results import Detection, Source
 from quakesift.project.assembly import Project
 from quakesift.replay.passes import replay
 from quakesift.templates.template import Template
@@ -30,7 +31,8 @@ AFTERSHOCKS = ["2019-12-24T19:58:45", "2019-12-24T19:31:50", "2019-12-24T19:56:3
 LEARNING, TRIAL = ("2019-12-24T20:00:00", 3600), ("2019-12-24T21:00:00", 7190)  # start and seconds of noise
 SLOT_S, NEAR_S = 100, 4  # for each planted event; within which its origin must be found
 STRETCH_S = 20
-LADDER = (0.5, 3.3)  # the magnitudes tried
+NOISY_BELOW_BEAM = (0.4, 0.3, 0.2, 0.1)  # the first at which enough stations show the event
+LADDER = (0.0, 2.8)  # the magnitudes tried
 NULL_COPIES, FALSE_ALARMS = 3, 3  # so one in two hours
 LOW_THRESHOLDS = "[beam]\nthreshold_mad = 4\n[matching]\nlevel = 4\n"
 
@@ -79,19 +81,30 @@ class Bench:
             return LADDER[1] - (found - 0.5) * (LADDER[1] - LADDER[0]) / (len(origins_s) - 1)
 
         beam = half([])
-        clear, *_ = self._learn(shock, beam + 1.0, beam)
-        noisy, *stacks = next(filter(None, (self._learn(shock, beam + more, beam) for more in (0.2, 0.35, 0.5, 0.65))))
+        clear = self._learn(shock, beam + 1)
+        noisy, *stacks = self._improve(shock, clear.source, beam)
         return {"beam": beam, "clear": half([clear]), "noisy": half([noisy]), "stacked": half(stacks[-1:] or [noisy])}
 
-    def _learn(self, shock: Aftershock, first: float, beam: float) -> list[Template]:
-        """The versions that a replay makes from one event, if the beam sees it, and 33 too small for that."""
-        repeats = np.linspace(beam - 0.8, beam - 0.2, 33)
-        project, origins_s = self._project(LEARNING, 0, "", shock, [*repeats[::2], first, *repeats[1::2]])
+    def _learn(self, shock: Aftershock, magnitude: float) -> Template:
+        """What a replay cuts at an event that the beam sees well."""
+        project, (origin_s,) = self._project((LEARNING[0], 600), 0, "", shock, [magnitude])
         replay(project)
         with Catalogue(project.directory) as catalogue:
-            ids = catalogue.library.cut_at(round(origins_s[17] * 1e9), NEAR_S * 10**9)[:1]
-            keys = [catalogue.library.entry(template_id).key for template_id in ids]
-            return [version for key in keys for version in catalogue.library.versions(key, project.config.signal)]
+            return min(catalogue.library.active(project.config.signal), key=lambda t: abs(t.time_ns / 1e9 - origin_s))
+
+    def _improve(self, shock: Aftershock, source: Source, beam: float) -> list[Template]:
+        """A template cut at a known event too small for the beam, and what a replay of 34 more such makes of it."""
+        for below in NOISY_BELOW_BEAM:
+            magnitudes = [beam - below, *np.linspace(beam - 1.2, beam - 0.4, 34)]
+            project, origins_s = self._project(LEARNING, 0, "", shock, magnitudes)
+            noisy = project.cutter(project.feed(project.archive)).cut(round(origins_s[0] * 1e9), source)
+            if noisy and len(noisy.stations) >= project.config.beam.min_stations:
+                break
+        with Catalogue(project.directory) as catalogue:
+            with catalogue.transaction(project.provenance) as transaction:
+                key = transaction.add_template(replace(noisy, kind="imported")).key
+            replay(project)
+            return catalogue.library.versions(catalogue.library.entry(key.id).key, project.config.signal)
 
     def _bar(self, library: list[Template]) -> float:
         """The margin over the low threshold that allows the same number of false alarms to every method."""
@@ -151,6 +164,7 @@ def _detect(project: Project, library: list[Template]) -> list[Detection]:
 
 
 def main() -> None:
+    logging.disable(logging.WARNING)
     print("ML at which half are found, at one false alarm in two hours")
     print(f"  {'Aftershock':<28}{'beam':>6}{'clear event':>13}{'noisy event':>13}{'its stack':>11}")
     with tempfile.TemporaryDirectory() as folder:

@@ -22,6 +22,13 @@ SETTINGS = {
     "hengill-2018": ([63.92, 64.17], [-21.62, -21.05], [0, 10], 0.4, 50, [2, 16]),
     "sanetsch-2019-single-station": (None, None, None, None, 50, [1.5, 15]),
 }
+TOLERANCES_S = {  # within which an origin time is a reference event's
+    "bardarbunga-2014": 1.5,
+    "rutford-2009": 0.15,
+    "mesetas-2019": 15,
+    "alpinefault-2013-events": 2,
+    "sanetsch-2019-single-station": 0.05,
+}
 ALPINE_FAULT_MODEL = "top_depth_km,vp_km_s,vs_km_s\n" + "".join(
     f"{top},{vp},{vp / 1.7}\n" for top, vp in [(0, 5.5), (5, 6.0), (35, 6.8), (48, 8.0)]
 )
@@ -50,11 +57,12 @@ def write_shifted(name, folder):
     from obspy import read
 
     folder.mkdir(parents=True)
-    for index, path in enumerate(sorted((DATA / name / "waveforms").iterdir())):
-        stream = read(path)
+    streams = {path.name: read(path) for path in (DATA / name / "waveforms").iterdir()}
+    stations = sorted({(trace.stats.network, trace.stats.station) for stream in streams.values() for trace in stream})
+    for file, stream in streams.items():
         for trace in stream:
-            trace.stats.starttime += 21 * index
-        stream.write(folder / path.name, "MSEED")
+            trace.stats.starttime += 21 * stations.index((trace.stats.network, trace.stats.station))
+        stream.write(folder / file, "MSEED")
     return folder
 
 

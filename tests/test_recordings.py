@@ -15,7 +15,7 @@ from quakesift.timebase import Span
 import plain
 import sensitivity
 from processes import covered_until_ns, daemon, free_port, live_tables, playback
-from recordings import DATA, needs_data, reference, score, write_project, write_shifted
+from recordings import DATA, TOLERANCES_S, needs_data, reference, score, write_project, write_shifted
 from scenario import FIXED, Result, assert_same_events, cli, read_result, run_replay
 
 pytestmark = needs_data
@@ -29,8 +29,8 @@ class Replayed:
     config: Path
     result: Result
 
-    def score(self, tolerance_s):
-        found = score(self.result.events, reference(self.name), tolerance_s)
+    def score(self):
+        found = score(self.result.events, reference(self.name), TOLERANCES_S[self.name])
         by_beam = sum(event.beam_score is not None for event in self.result.events)
         print(f"\n{self.name}: {found}; {len(self.result.events)} events, {by_beam} by the beam")
         return found
@@ -60,7 +60,7 @@ def replayed(request, replays, tmp_path_factory):
 
 @on(BARDARBUNGA)
 def test_bardarbunga(replayed):
-    found = replayed.score(1.5)
+    found = replayed.score()
     assert found.found >= 25
     assert found.epicentre_km <= 0.5
     assert found.depth_km <= 1
@@ -75,14 +75,14 @@ def test_bardarbunga_with_shifted_clocks_has_next_to_no_events(tmp_path):
 
 @on(RUTFORD)
 def test_rutford(replayed):
-    found = replayed.score(0.15)
+    found = replayed.score()
     assert found.found >= 66
     assert found.epicentre_km <= 0.15
 
 
 @on(ALPINE)
 def test_alpine_fault(replayed):
-    found = replayed.score(2)
+    found = replayed.score()
     assert len(reference(ALPINE)) == 39
     assert found.found >= 30
     assert found.epicentre_km <= 2
@@ -91,7 +91,7 @@ def test_alpine_fault(replayed):
 @on(MESETAS)
 def test_mesetas(replayed):
     events = replayed.result.events
-    assert replayed.score(15).found >= 40
+    assert replayed.score().found >= 40
     assert len(events) > sum(event.beam_score is not None for event in events)
     for shock_ns in map(parse_time, ["2019-12-24T19:03:52", "2019-12-24T19:19:04"]):
         assert sum(event.time_ns in Span(shock_ns - 30 * 10**9, shock_ns + 60 * 10**9) for event in events) == 1
@@ -99,7 +99,7 @@ def test_mesetas(replayed):
 
 @on(SANETSCH)
 def test_sanetsch(replayed):
-    assert replayed.score(0.05).found == 4
+    assert replayed.score().found == 4
 
 
 @on(HENGILL)
@@ -182,7 +182,7 @@ def test_a_daemon_that_starts_with_no_templates_ends_with_most_of_the_replays_ev
 @on(BARDARBUNGA)
 def test_the_classifier_costs_at_most_one_reference_event(replayed, tmp_path):
     trusting = run_replay(write_project(BARDARBUNGA, tmp_path, "[templates]\nmin_probability = 0\n"))
-    assert replayed.score(1.5).found >= Replayed(BARDARBUNGA, tmp_path, trusting).score(1.5).found - 1
+    assert replayed.score().found >= Replayed(BARDARBUNGA, tmp_path, trusting).score().found - 1
 
 
 def test_matching_reaches_far_below_the_beam_and_a_stack_below_its_noisy_first_version(tmp_path):

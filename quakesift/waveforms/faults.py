@@ -59,8 +59,10 @@ def is_one_signal(data: Floats) -> bool:
     data = data[np.nan_to_num(data).any(axis=1)].astype(np.float64)
     if len(data) < 2:
         return True
+    # Loud against each channel's own background, so that those on which the fault is masked have no say.
+    background = np.nanmedian(np.where(data == 0, np.nan, data**2), axis=1, keepdims=True)
     present, data = ~np.isnan(data), np.nan_to_num(data)
-    power = np.mean(data**2 / np.mean(data**2, axis=1, keepdims=True), axis=0)
+    power = np.mean(data**2 / background, axis=0)
     loud = power > _LOUD_SHARE * power.max()
     present, data = present[:, loud], data[:, loud]
     energies = data**2 @ present.T  # of one channel, where the other has samples too
