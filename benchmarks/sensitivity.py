@@ -31,7 +31,7 @@ AFTERSHOCKS = ["2019-12-24T19:58:45", "2019-12-24T19:31:50", "2019-12-24T19:56:3
 LEARNING, TRIAL = ("2019-12-24T20:00:00", 3600), ("2019-12-24T21:00:00", 7190)  # start and seconds of noise
 SLOT_S, NEAR_S = 100, 4  # for each planted event; within which its origin must be found
 STRETCH_S = 20
-NOISY_BELOW_BEAM = (0.4, 0.3, 0.2, 0.1)  # the first at which enough stations show the event
+NOISY_BELOW_BEAM = 0.4  # its best channels are then twice as loud as the noise; lower still, none shows it
 LADDER = (0.0, 2.8)  # the magnitudes tried
 NULL_COPIES, FALSE_ALARMS = 3, 3  # so one in two hours
 LOW_THRESHOLDS = "[beam]\nthreshold_mad = 4\n[matching]\nlevel = 4\n"
@@ -94,12 +94,9 @@ class Bench:
 
     def _improve(self, shock: Aftershock, source: Source, beam: float) -> list[Template]:
         """A template cut at a known event too small for the beam, and what a replay of 34 more such makes of it."""
-        for below in NOISY_BELOW_BEAM:
-            magnitudes = [beam - below, *np.linspace(beam - 1.2, beam - 0.4, 34)]
-            project, origins_s = self._project(LEARNING, 0, "", shock, magnitudes)
-            noisy = project.cutter(project.feed(project.archive)).cut(round(origins_s[0] * 1e9), source)
-            if noisy and len(noisy.stations) >= project.config.beam.min_stations:
-                break
+        magnitudes = [beam - NOISY_BELOW_BEAM, *np.linspace(beam - 1.2, beam - 0.4, 34)]
+        project, origins_s = self._project(LEARNING, 0, "", shock, magnitudes)
+        noisy = project.cutter(project.feed(project.archive)).cut(round(origins_s[0] * 1e9), source)
         with Catalogue(project.directory) as catalogue:
             with catalogue.transaction(project.provenance) as transaction:
                 key = transaction.add_template(replace(noisy, kind="imported")).key
