@@ -75,9 +75,7 @@ class _Daemon:
         self._pipeline.start()
         stops.push_async_callback(lambda: self._pipeline.stop(finish=True))
         notify("READY=1")
-        log.info(
-            "running on the CPU with %d threads and %d templates", project.workers, len(self._pipeline.stepper.library)
-        )
+        log.info("running on %s; %d templates", project.device.description, len(self._pipeline.stepper.library))
 
     def _supervise(self, stops: contextlib.AsyncExitStack, name: str, run: Callable[[], Awaitable[None]]) -> None:
         self._supervisor.start(name, run)

@@ -3,18 +3,21 @@
 import logging
 import os
 import threading
+from collections.abc import Callable
 from pathlib import Path
+from typing import BinaryIO
 
 log = logging.getLogger(__name__)
 
 
-def replace_file(path: Path, content: bytes) -> None:
+def replace_file(path: Path, write: Callable[[BinaryIO], object]) -> None:
     """Write so that a reader never sees half a file."""
     partial = path.with_name(f"{path.name}.{os.getpid()}.{threading.get_ident()}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            partial.write_bytes(content)
+            with partial.open("wb") as file:
+                write(file)
             partial.replace(path)
         finally:
             partial.unlink(missing_ok=True)

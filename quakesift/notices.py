@@ -36,10 +36,15 @@ class Notice:
     count: int
 
 
+Report = tuple[Fault, str, str, Hashable]
+"""The arguments of `Notices.report`."""
+
+
 class Notices:
     def __init__(self) -> None:
         self._notices: dict[tuple[Fault, str], Notice] = {}
         self._seen: dict[tuple[Fault, str], dict[Hashable, None]] = {}
+        self._reports: list[Report] | None = None
         self._lock = threading.Lock()
 
     def report(self, fault: Fault, subject: str, message: str, occurrence: Hashable = None) -> None:
@@ -54,9 +59,20 @@ class Notices:
             seen, first = self._seen[key], self._notices[key]
             if occurrence not in seen:
                 seen[occurrence] = None
+                if self._reports is not None:
+                    self._reports.append((fault, subject, message, occurrence))
                 self._notices[key] = Notice(fault, subject, first.message, first.count + 1)
                 if len(seen) > _MAX_REMEMBERED:
                     del seen[next(iter(seen))]
+
+    def keep_reports(self) -> None:
+        """From now on, for a worker to pass on."""
+        self._reports = []
+
+    def take_reports(self) -> list[Report]:
+        with self._lock:
+            reports, self._reports = self._reports or [], []
+        return reports
 
     def all(self) -> list[Notice]:
         with self._lock:

@@ -1,32 +1,35 @@
-"""Building the catalogue from the archive: discover, then cut, match and curate until the library is stable."""
+"""Building the catalogue from the archive: discover, then cut, match and curate until the library is stable.
 
+Workers only search. This process alone writes, in order of time, so the catalogue does not depend on
+who searched what, or on where a run was killed and resumed.
+"""
+
+import hashlib
+import logging
 from collections import Counter
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, replace
 from typing import Any
 
-from quakesift.catalog.store import Catalogue
+from quakesift.catalog.bookmarks import Bookmark, Failed, Pass, Stage
+from quakesift.catalog.store import Catalogue, Transaction
 from quakesift.curation.changes import apply, outcome
-from quakesift.curation.curator import Curator
-from quakesift.curation.learning import Learner
 from quakesift.detection.engine import Findings
-from quakesift.detection.results import METHODS, Method
+from quakesift.detection.results import METHODS
 from quakesift.errors import InputError
 from quakesift.project.assembly import Project
 from quakesift.replay.plan import plan_chunks
-from quakesift.timebase import ALL_TIME, Span
+from quakesift.replay.pools import Pool, local_pool
+from quakesift.replay.searching import Failure, Search
+from quakesift.timebase import ALL_TIME, Span, iso
+
+log = logging.getLogger(__name__)
 
 Progress = Callable[[Iterable[Any], str], Iterable[Any]]
 """Yields the items of a named stage while showing how far it has come."""
 
 _CANDIDATES_PER_TEMPLATE = 20  # bounds the work when most events are repeats
-
-
-@dataclass(frozen=True)
-class Pass:
-    changes: Counter[str]  # to the library, before it
-    templates: int
-    events: int
 
 
 @dataclass(frozen=True)
@@ -38,114 +41,171 @@ class Summary:
     edge_events: int
     new_events: int  # the net change
     new_templates: int  # likewise
-    passes: list[Pass]
+    passes: tuple[Pass, ...]
     is_stable: bool  # False if the passes ran out first
+    failed: tuple[Failed, ...]
+    where: str  # it ran
 
 
-def replay(project: Project, wanted_ns: Span = ALL_TIME, progress: Progress = lambda items, _: items) -> Summary:
-    """Whatever the catalogue had in the span is replaced, so a second run adds nothing."""
+def replay(
+    project: Project,
+    wanted_ns: Span = ALL_TIME,
+    progress: Progress = lambda items, _: items,
+    pool: Pool | None = None,
+    restart: bool = False,
+) -> Summary:
+    """Whatever the catalogue had in the span is replaced, so a second run adds nothing.
+
+    The same run, if it was left unfinished, goes on from where it was. The pool is closed at the end.
+    """
     data_ns = project.archive_spans_ns
     with Catalogue(project.directory) as catalogue:
-        run = _Run(project, catalogue, wanted_ns, progress)
-        before = run.stocktake(Counter())
-        passes = [run.first_pass()]
-        covered_ns = run.check_coverage()
-        is_stable = not project.config.templates.learn
-        while not is_stable and len(passes) < project.config.curation.max_passes:
-            passes += filter(None, [further := run.next_pass(len(passes) + 1)])
-            is_stable = further is None
-        events = [(e.beam_score is not None, bool(e.hypocentre.grid_edge)) for e in catalogue.events(run.span_ns)]
-    beam_events = sum(by_beam for by_beam, _ in events)
+        run = _Run(project, catalogue, wanted_ns, progress, pool, restart)
+        with closing(run.pool):
+            end = run.finish()
+        covered_ns = sum(len(part.span_ns) for part in catalogue.coverage(run.span_ns) if part.channels)
+        kinds = Counter((e.beam_score is not None, bool(e.hypocentre.grid_edge)) for e in catalogue.events(run.span_ns))
     return Summary(
         Span(data_ns[0].start, data_ns[-1].stop) & run.span_ns if wanted_ns == ALL_TIME else run.span_ns,
         covered_ns,
-        beam_events,
-        len(events) - beam_events,
-        sum(on_edge for _, on_edge in events),
-        len(events) - before.events,
-        passes[-1].templates - before.templates,
-        passes,
-        is_stable,
+        kinds[True, False] + kinds[True, True],
+        kinds[False, False] + kinds[False, True],
+        kinds[False, True] + kinds[True, True],
+        kinds.total() - end.before.events,
+        end.passes[-1].templates - end.before.templates,
+        end.passes,
+        not project.config.templates.learn or len(end.passes) < project.config.curation.max_passes,
+        end.failed,
+        run.pool.description,
     )
 
 
 class _Run:
-    def __init__(self, project: Project, catalogue: Catalogue, wanted_ns: Span, progress: Progress) -> None:
+    """The first pass is discover, learn and match, or else just detect. The others are curate, learn and scan."""
+
+    def __init__(
+        self,
+        project: Project,
+        catalogue: Catalogue,
+        wanted_ns: Span,
+        progress: Progress,
+        pool: Pool | None,
+        restart: bool,
+    ) -> None:
         self._project, self._catalogue, self._progress = project, catalogue, progress
         self._library = catalogue.library.active(project.config.signal)
         project.require_a_method(len(self._library))
-        self._engine = project.engine(project.archive)
-        lead = project.lead(self._library)
-        self._plan = plan_chunks(project.archive_spans_ns, wanted_ns, project.timebase, self._engine.bin, lead)
+        engine, lead = project.engine(project.archive), project.lead(self._library)
+        self._learner = project.learner(catalogue, engine.feed)
+        self._curator = project.curator(catalogue, engine.feed)
+        key = project.provenance.id, wanted_ns, project.archive_spans_ns
+        run, stored = hashlib.sha256(repr(key).encode()).hexdigest(), catalogue.bookmark()
+        if restart or not stored or (stored.run, stored.library_serial) != (run, catalogue.library.serial()):
+            stored = None
+        self._plan = plan_chunks(
+            project.archive_spans_ns, wanted_ns, project.timebase, engine.bin, stored.lead if stored else lead
+        )
         self.span_ns = project.timebase.to_ns(self._plan.span)
-        self._learner = project.learner(catalogue, self._engine.feed)
-        self._curator = project.curator(catalogue, self._engine.feed)
+        self._at = stored or Bookmark(run, lead, self._stocktake({}), "discover" if self._learner else "detect")
+        if stored:
+            log.info("resuming an unfinished replay, in pass %d; --restart would begin again", len(stored.passes) + 1)
+        self.pool = pool or local_pool(project, engine, len(self._plan.chunks))
 
-    def first_pass(self) -> Pass:
-        if not self._learner:
-            self._detect("Detecting", METHODS)
-            return self.stocktake(Counter())
-        self._detect("Discovering", ("beam",))
-        changes = self._learn(self._learner)
-        self._detect("Matching", ("match",))
-        return self.stocktake(changes)
+    def finish(self) -> Bookmark:
+        while self._at.stage != "done":
+            match self._at.stage:
+                case "discover":
+                    self._search("Discovering", Search([], ("beam",)))
+                    self._go_to("learn")
+                case "learn":
+                    self._learn()
+                    self._go_to("match" if not self._at.passes else "scan" if self._at.changes else "done")
+                case "detect":
+                    self._search("Detecting", Search(self._library, METHODS))
+                    self._end_pass()
+                case "match":
+                    self._search("Matching", Search(self._library, ("match",)))
+                    self._end_pass()
+                case "curate":
+                    self._curate()
+                case "scan":
+                    new = {entry.key for entry in self._catalogue.library.entries(self._at.scanned_serial)}
+                    if templates := [template for template in self._library if template.key in new]:
+                        self._search(f"Matching, pass {len(self._at.passes) + 1}", Search(templates, ("match",), True))
+                    self._end_pass()
+        return self._at
 
-    def next_pass(self, number: int) -> Pass | None:
-        """Curate, and search with only the versions that are new. None if the library is stable."""
-        scanned = {template.key for template in self._library}
-        changes = self._curate(self._curator) if self._curator else Counter()
-        changes += self._learn(self._learner) if self._learner else Counter()
-        if new := [template for template in self._library if template.key not in scanned]:
-            for chunk in self._progress(self._plan.chunks, f"Matching, pass {number}"):
-                self._record(self._engine.scan(chunk, new))
-        return self.stocktake(changes) if changes else None
+    def _search(self, title: str, search: Search) -> None:
+        to_ns = self._project.timebase.to_ns
+        if not (self._at.chunks_done or search.beside_others):
+            with self._transaction() as transaction:
+                for hole in self._plan.holes:
+                    transaction.record(Findings.uncovered(to_ns(hole), search.methods))
+        failed = {failure.span_ns for failure in self._at.failed}
+        left = {n: c for n, c in enumerate(self._plan.chunks) if n >= self._at.chunks_done and to_ns(c) not in failed}
+        outcomes = self.pool.run(search, list(left.values()))
+        for number in self._progress(list(left), title):
+            result, span_ns = next(outcomes), to_ns(left[number])
+            with self._transaction(chunks_done=number + 1) as transaction:
+                if isinstance(result, Failure):
+                    log.error("%s to %s is not searched: %s", iso(span_ns.start), iso(span_ns.stop), result.cause)
+                    transaction.mark_unsearched(span_ns)
+                    self._at = replace(self._at, failed=(*self._at.failed, Failed(span_ns, result.cause)))
+                else:
+                    transaction.record(result)
+                transaction.note(self._project.notices.all())
 
-    def stocktake(self, changes: Counter[str]) -> Pass:
-        return Pass(changes, len(self._library), sum(1 for _ in self._catalogue.events(self.span_ns)))
-
-    def check_coverage(self) -> int:
-        """The time with data, in ns. An error if there was never enough to detect anything."""
-        coverage = self._catalogue.coverage(self.span_ns)
-        most = max(part.stations for part in coverage)
-        needed = 1 if self._library else self._project.config.beam.min_stations
-        if most < needed:
-            raise InputError(
-                f"detection needs {needed} station(s) with usable data at once, and there were never more than "
-                f"{most}; the warnings above name the channels left out, and why"
-            )
-        return sum(len(part.span_ns) for part in coverage if part.channels)
-
-    def _detect(self, stage: str, methods: tuple[Method, ...]) -> None:
-        for hole_ns in map(self._project.timebase.to_ns, self._plan.holes):
-            self._record(Findings.uncovered(hole_ns, methods))
-        for chunk in self._progress(self._plan.chunks, stage):
-            self._record(self._engine.detect(chunk, self._library, methods))
-
-    def _learn(self, learner: Learner) -> Counter[str]:
+    def _learn(self) -> None:
         """The clearest events first, so that each family is represented by its best member."""
+        if not (self._learner and self._learner.has_room(self._library)):
+            return
         provenance, families = self._project.provenance, self._catalogue.families
         most = _CANDIDATES_PER_TEMPLATE * self._project.config.templates.max_count
-        candidates = families.candidates(self.span_ns, provenance.id, most) if learner.has_room(self._library) else []
-        before = len(self._library)
-        for detection in self._progress(candidates, "Cutting templates"):
-            if learner.has_room(self._library):
-                template = learner.learn(detection, self._library)
-                with self._catalogue.transaction(provenance) as transaction:
+        for detection in self._progress(families.candidates(self.span_ns, provenance.id, most), "Cutting templates"):
+            if self._learner.has_room(self._library):
+                template = self._learner.learn(detection, self._library)
+                with self._transaction(
+                    changes=dict(Counter(self._at.changes) + Counter(new=bool(template)))
+                ) as transaction:
                     self._library += [transaction.add_template(template)] if template else []
                     families.mark_considered(detection.peak_ns, provenance.id)
-        return +Counter(new=len(self._library) - before)
 
-    def _curate(self, curator: Curator) -> Counter[str]:
+    def _curate(self) -> None:
         """In one transaction, so that a run that is killed and started again takes the same course."""
-        steps = curator.round(self._library, self.span_ns, on_trial_ns=self.span_ns)
+        steps = self._curator.round(self._library, self.span_ns, on_trial_ns=self.span_ns) if self._curator else ()
         changes = list(filter(None, self._progress(steps, "Curating")))
-        with self._catalogue.transaction(self._project.provenance) as transaction:
+        with self._transaction(
+            stage="learn", changes=dict(Counter(filter(None, map(outcome, changes))))
+        ) as transaction:
             for change in changes:
                 apply(change, self._catalogue.library, transaction)
         self._library = self._catalogue.library.active(self._project.config.signal, self._library)
-        return Counter(filter(None, map(outcome, changes)))
 
-    def _record(self, findings: Findings) -> None:
+    def _end_pass(self) -> None:
+        config, passes = self._project.config, (*self._at.passes, self._stocktake(self._at.changes))
+        goes_on = config.templates.learn and len(passes) < config.curation.max_passes
+        is_first = not (self._at.passes or self._at.failed)
+        stations = max(part.stations for part in self._catalogue.coverage(self.span_ns)) if is_first else None
+        needed = 1 if self._library else config.beam.min_stations
+        if stations is not None and stations < needed:
+            self._go_to("done")
+            raise InputError(
+                f"detection needs {needed} station(s) with usable data at once, and there were never more than "
+                f"{stations}; the warnings above name the channels left out, and why"
+            )
+        self._go_to("curate" if goes_on else "done", passes=passes, changes={}, scanned_serial=self._at.library_serial)
+
+    def _stocktake(self, changes: dict[str, int]) -> Pass:
+        return Pass(changes, len(self._library), sum(1 for _ in self._catalogue.events(self.span_ns)))
+
+    def _go_to(self, stage: Stage, **changes: Any) -> None:
+        with self._transaction(stage=stage, chunks_done=0, **changes):
+            pass
+
+    @contextmanager
+    def _transaction(self, **changes: Any) -> Iterator[Transaction]:
+        """It also moves the bookmark."""
         with self._catalogue.transaction(self._project.provenance) as transaction:
-            transaction.record(findings)
-            transaction.note(self._project.notices.all())
+            yield transaction
+            self._at = replace(self._at, library_serial=self._catalogue.library.serial(), **changes)
+            transaction.save_bookmark(self._at)

@@ -9,8 +9,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Self
 
-from quakesift.catalog import checkpoints, coverage, detections, events, templates
+from quakesift.catalog import bookmarks, checkpoints, coverage, detections, events, templates
 from quakesift.catalog.backlog import Backlog
+from quakesift.catalog.bookmarks import Bookmark
 from quakesift.catalog.checkpoints import Checkpoint
 from quakesift.catalog.events import Event
 from quakesift.catalog.families import Families
@@ -116,6 +117,10 @@ class Catalogue:
         """Where the daemon last was."""
         return checkpoints.load(self._database)
 
+    def bookmark(self) -> Bookmark | None:
+        """Where an unfinished replay was."""
+        return bookmarks.load(self._database)
+
 
 @dataclass(frozen=True)
 class Transaction:
@@ -134,6 +139,10 @@ class Transaction:
                 coverage.replace(self._database, span_ns, part.coverage)
             changed |= detections.replace(self._database, part, self._provenance.id)
         return regroup(self._database, findings.span_ns, self._provenance.associator) if changed else []
+
+    def mark_unsearched(self, span_ns: Span) -> None:
+        """Its detections stay, but the coverage no longer vouches for it."""
+        coverage.replace(self._database, span_ns, [])
 
     def announce(self, revisions: Iterable[Event]) -> None:
         """Put revisions in the outbox, so that they are published if and only if they are kept."""
@@ -168,3 +177,6 @@ class Transaction:
 
     def save_checkpoint(self, checkpoint: Checkpoint) -> None:
         checkpoints.save(self._database, checkpoint)
+
+    def save_bookmark(self, bookmark: Bookmark) -> None:
+        bookmarks.save(self._database, bookmark)

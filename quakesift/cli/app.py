@@ -91,14 +91,33 @@ def replay(
     config: Config,
     start: Start = None,
     end: End = None,
-    workers: Annotated[int | None, Option(min=1, max=1024, help="Cores to use. By default all.")] = None,
+    workers: Annotated[
+        int | None, Option(min=1, max=1024, help="Cores to use, here or in each Dask worker. By default all.")
+    ] = None,
+    scheduler: Annotated[str | None, Option(metavar="URL", help="Search on this Dask scheduler's workers.")] = None,
+    restart: Annotated[bool, Option("--restart", help="Do not resume an unfinished replay.")] = False,
     publish: Annotated[bool, Option("--publish", help="Publish the events, as the daemon does.")] = False,
 ) -> None:
     """Build the catalogue from the archive."""
     from quakesift.cli.replay import run_replay
     from quakesift.cli.times import span_ns
 
-    run_replay(config, span_ns(start, end), workers, publish)
+    run_replay(config, span_ns(start, end), workers, publish, scheduler, restart)
+
+
+@app.command()
+def bench(
+    config: Config,
+    templates: Annotated[
+        int | None,
+        Option(min=0, max=100_000, help="Time this many. By default the library, or its cap if it is empty."),
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Say whether this machine keeps up, and how long the archive takes."""
+    from quakesift.cli.bench import run_bench
+
+    run_bench(config, templates, as_json)
 
 
 @app.command()

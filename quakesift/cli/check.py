@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from quakesift.catalog.store import Catalogue, catalogue_path
-from quakesift.cli.terminal import count, duration, notice_rows, say, tabulate
+from quakesift.cli.terminal import duration, notice_rows, say, tabulate
 from quakesift.config.loading import load_config
 from quakesift.detection.matcher import threshold_level
 from quakesift.detection.onset_beam import onset_windows_s
@@ -26,7 +26,7 @@ def check_project(path: Path) -> None:
         with Catalogue(project.directory) as catalogue:
             templates = len(catalogue.library.active(project.config.signal))
     rows = [*_data(project), *_beam(project), *_matching(project, templates)]
-    tabulate([*rows, ("Device", f"CPU, {count(project.workers, 'thread')}"), *notice_rows(project.notices.all())])
+    tabulate([*rows, ("Device", project.device.description), *notice_rows(project.notices.all())])
     if project.config.grid or templates:
         say("The project is ready.")
     else:

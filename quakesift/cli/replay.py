@@ -1,28 +1,38 @@
 """`quakesift replay`."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 from pathlib import Path
 
+from quakesift.catalog.bookmarks import Failed
 from quakesift.catalog.store import Catalogue, catalogue_path
 from quakesift.cli.terminal import count, duration, notice_rows, say, tabulate, track
 from quakesift.config.loading import load_config
 from quakesift.project.assembly import Project
 from quakesift.project.lock import exclusive
+from quakesift.replay.cluster import Cluster
 from quakesift.replay.passes import Summary, replay
-from quakesift.timebase import SECOND_NS, Span, iso
+from quakesift.timebase import SECOND_NS, Span, iso, union
 
 
-def run_replay(config: Path, wanted_ns: Span, workers: int | None, publish: bool = False) -> Project:
+def run_replay(
+    config: Path,
+    wanted_ns: Span,
+    workers: int | None,
+    publish: bool = False,
+    scheduler: str | None = None,
+    restart: bool = False,
+) -> Project:
     began = time.monotonic()
     project = Project(load_config(config), workers)
     with exclusive(project.directory):
-        summary = replay(project, wanted_ns, track)
+        pool = Cluster(project, scheduler, workers) if scheduler else None
+        summary = replay(project, wanted_ns, track, pool, restart)
         if publish:
             _publish(project, wanted_ns)
     span_ns, events = summary.span_ns, summary.beam_events + summary.match_only_events
-    say(f"Replayed in {duration(time.monotonic() - began)} on the CPU, with {count(project.workers, 'thread')}.")
+    say(f"Replayed in {duration(time.monotonic() - began)} on {summary.where}.")
     tabulate(
         [
             ("Span", f"{iso(span_ns.start)[:19]} to {iso(span_ns.stop)[:19]}"),
@@ -42,7 +52,21 @@ def run_replay(config: Path, wanted_ns: Span, workers: int | None, publish: bool
             ("Catalogue", catalogue_path(project.directory)),
         ]
     )
+    if summary.failed:
+        raise OSError(_failures(summary.failed))
     return project
+
+
+def _failures(failed: Sequence[Failed]) -> str:
+    spans_ns = union(failure.span_ns for failure in failed)
+    lines = [f"  --start {iso(span_ns.start)} --end {iso(span_ns.stop)}" for span_ns in spans_ns[:10]]
+    return "\n".join(
+        [
+            f"{count(len(failed), 'chunk')} could not be searched, and left holes in the coverage: {failed[0].cause}",
+            f"Mend that, and replay {count(len(spans_ns), 'span')} again:",
+            *lines,
+        ]
+    )
 
 
 def _pass_rows(summary: Summary) -> Iterator[tuple[str, str]]:

@@ -128,6 +128,9 @@ class BeamTable(Table):
         default=None,
         description="Set the `onset` threshold from the null beam's tail instead of `threshold_mad`.",
     )
+    exhaustive: bool = Field(
+        default=False, description="Try every node even of a grid of over 200,000, to check the coarse search. Slow."
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -157,6 +160,17 @@ class MatchingTable(Table):
         return self
 
 
+class ComputeTable(Table):
+    """What does the work."""
+
+    device: Literal["auto", "cpu", "gpu"] = Field(
+        default="auto", description="`auto` uses a GPU if one passes its check, and says why if not."
+    )
+    spectra_mb: int = Field(
+        default=768, ge=0, le=1 << 20, description="Memory for templates' spectra on the CPU. Others are computed anew."
+    )
+
+
 class Config(Table):
     project: ProjectTable = Field(default_factory=dict)  # type: ignore[assignment]
     network: NetworkTable
@@ -169,6 +183,7 @@ class Config(Table):
     templates: TemplatesTable = TemplatesTable()
     curation: CurationTable = CurationTable()
     matching: MatchingTable = MatchingTable()
+    compute: ComputeTable = ComputeTable()
     seedlink: SeedLinkTable | None = None
     spool: SpoolTable = SpoolTable()
     kafka: KafkaTable | None = None

@@ -10,7 +10,9 @@ from quakesift.detection.geometry import Geometry
 from quakesift.detection.locating import describe, place, refine
 from quakesift.detection.null import mad_threshold
 from quakesift.detection.results import Detection
+from quakesift.detection.search import Exhaustive
 from quakesift.detection.stacking import Features, Peak, Stacker, sensors_by_row
+from quakesift.kernels.devices import Device
 from quakesift.kernels.peaks import dominant, local_maxima
 from quakesift.kernels.windows import window_sums
 from quakesift.timebase import Span
@@ -27,11 +29,12 @@ _SEPARATION_S = 30.0
 
 class EnvelopeBeam:
     def __init__(
-        self, settings: BeamTable, band_hz: tuple[float, float], geometry: Geometry, feed: Feed, workers: int
+        self, settings: BeamTable, band_hz: tuple[float, float], geometry: Geometry, feed: Feed, device: Device
     ) -> None:
         self._settings, self._geometry, self._feed = settings, geometry, feed
         self._timebase = timebase = geometry.timebase
-        self._stacker = Stacker(geometry, settings.min_stations, None, workers)
+        # Its baseline needs the response everywhere, so there is nothing for a coarse search to skip.
+        self._stacker = Stacker(Exhaustive(geometry, device), settings.min_stations, None)
         self._slack = timebase.samples(1 / band_hz[0])  # by which refining may move an origin
         self._half = timebase.samples(2 / band_hz[0])
         lags = np.arange(-self._half, self._half + 1)

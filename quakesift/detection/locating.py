@@ -8,7 +8,6 @@ from quakesift.arrays import Floats, Ints
 from quakesift.detection.geometry import Geometry
 from quakesift.detection.results import Arrival, Detection, Hypocentre, Source
 from quakesift.detection.stacking import Features, Peak, Stacker
-from quakesift.earth.lattice import interpolate
 from quakesift.earth.places import PHASES
 from quakesift.timebase import Span
 
@@ -37,21 +36,20 @@ class Fit:
 def refine(geometry: Geometry, peak: Peak, features: Features, slack: int) -> Fit:
     """Search ever finer lattices round the peak's node, letting its time move by `slack` samples."""
     grid, rate_hz = geometry.grid, geometry.timebase.rate_hz
-    times_s = geometry.times_s.reshape(-1, *grid.shape)
-    rows = geometry.steering(peak.working).rows[peak.node]
+    rows, _ = geometry.arrivals(peak.node, peak.working)
     values = features.cut(Span(peak.sample - slack, peak.sample + slack + geometry.reach + 2)).values[rows]
     windows = np.lib.stride_tricks.sliding_window_view(np.nan_to_num(values), 2 * slack + 2, axis=1)
     index = np.array(np.unravel_index(peak.node, grid.shape), float)
     for step in _REFINEMENTS:
         trials = np.clip(index[:, None] + step * _OFFSETS, 0, np.subtract(grid.shape, 1)[:, None])
-        whole, fraction = np.divmod(rate_hz * interpolate(times_s, list(trials), rows), 1)
+        whole, fraction = np.divmod(rate_hz * geometry.times_s(list(trials), rows), 1)
         picked = windows[np.arange(rows.size)[:, None], whole.astype(int)]  # [row, trial, sample]
         sums = np.einsum("rts,rt->ts", picked[..., :-1], 1 - fraction) + np.einsum(
             "rts,rt->ts", picked[..., 1:], fraction
         )
         trial, shift = np.unravel_index(np.argmax(sums.round(4)), sums.shape)  # in a tie, the nearest
         index = trials[:, trial]
-    delays = rate_hz * interpolate(times_s, list(index[:, None]), np.arange(len(times_s)))[:, 0]
+    delays = rate_hz * geometry.times_s(list(index[:, None]), np.arange(len(geometry.stations)))[:, 0]
     return Fit(index, peak.sample - slack + int(shift), rows, delays, float(sums[trial, shift]))
 
 
@@ -59,12 +57,12 @@ def place(geometry: Geometry, stacker: Stacker, peak: Peak, fit: Fit, features: 
     """Its errors are the RMS distances of the nodes near the peak's height, weighted by their excess."""
     grid = geometry.grid
     nearby = features.cut(Span(peak.sample - slack, peak.sample + slack + geometry.reach + 1))
-    response = stacker.per_node(nearby.values, peak.working, 2 * slack + 1)
+    nodes, response = stacker.per_node(nearby.values, peak.working, 2 * slack + 1, _REGION)
     excess = response - (response.max() - (1 - _REGION) * abs(response.max())) + 1e-9
-    nodes = np.flatnonzero(excess > 0)
+    nodes, excess = nodes[excess > 0], excess[excess > 0]
     offsets = np.array(np.unravel_index(nodes, grid.shape)) - fit.index[:, None]
     # A node stands for its whole cell, whose own variance is a twelfth.
-    variances = (np.average(offsets**2, axis=1, weights=excess[nodes]) + 1 / 12) * np.square(grid.steps_km)
+    variances = (np.average(offsets**2, axis=1, weights=excess) + 1 / 12) * np.square(grid.steps_km)
     errors_km = np.sqrt([variances[:2].sum(), variances[2]]).tolist()
     return Hypocentre(*grid.coordinates(fit.index), errors_km[0], errors_km[1], grid.edge(fit.index))
 

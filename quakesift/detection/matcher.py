@@ -6,14 +6,16 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from quakesift.arrays import Floats
+from quakesift.arrays import Bools, Floats
 from quakesift.config.models import MatchingTable
 from quakesift.detection.noise import scramble
 from quakesift.detection.results import Detection, TemplateKey
-from quakesift.kernels.correlation import Pattern, channel_correlations
-from quakesift.kernels.matching import find_matches, root_mean_square
-from quakesift.kernels.screen import screen
-from quakesift.templates.layout import Layout
+from quakesift.kernels.bank import bank_of, lag_counts, pattern_at
+from quakesift.kernels.correlation import channel_correlations
+from quakesift.kernels.devices import Device
+from quakesift.kernels.matching import find_matches
+from quakesift.kernels.spreads import noise_spreads
+from quakesift.templates.layout import Layout, pattern_of
 from quakesift.templates.template import Template
 from quakesift.timebase import Span
 from quakesift.waveforms.feed import Feed
@@ -27,12 +29,24 @@ def threshold_level(settings: MatchingTable) -> float:
     return settings.level or _DEFAULT_LEVELS[settings.threshold]
 
 
+class _Shelf:
+    """Templates of one length, made ready for the kernels."""
+
+    def __init__(self, templates: list[Template], dead_times: list[int], device: Device) -> None:
+        self.templates, self.dead_times = templates, np.array(dead_times)
+        self.channels = sorted({channel for template in templates for channel in template.channels})
+        rows = {channel: row for row, channel in enumerate(self.channels)}
+        self.bank = bank_of([pattern_of(template, rows) for template in templates])
+        self.screener = device.screener(self.bank)
+
+
 class Matcher:
-    def __init__(self, settings: MatchingTable, feed: Feed, workers: int) -> None:
-        self._settings, self._feed, self._workers = settings, feed, workers
+    def __init__(self, settings: MatchingTable, feed: Feed, device: Device) -> None:
+        self._settings, self._feed, self._device = settings, feed, device
         self._timebase = feed.timebase
         self._window, self._sample = Span(0, 0), 0
         self._levels: dict[TemplateKey, float] = {}
+        self._shelves: dict[int, _Shelf] = {}
 
     def calibrate(self, window: Span, sample: int) -> None:
         self._window, self._sample, self._levels = window, sample, {}
@@ -54,64 +68,46 @@ class Matcher:
         by_length = defaultdict(list)
         for template in templates:
             by_length[template.length].append(template)
-        return [detection for group in by_length.values() for detection in self._detect(span, group)]
+        self._shelves = {n: shelf for n, shelf in self._shelves.items() if shelf.templates == by_length.get(n)}
+        for length in by_length.keys() - self._shelves.keys():
+            group = by_length[length]
+            self._shelves[length] = _Shelf(group, list(map(self._dead_time, group)), self._device)
+        return [detection for length in by_length for detection in self._detect(span, self._shelves[length])]
 
-    def _detect(self, span: Span, templates: list[Template]) -> Iterator[Detection]:
-        layout = Layout.of(self._feed.read(self.needs(span, templates)), templates)
-        if not (templates := [template for template in templates if layout.can_match(template)]):
-            return
-        self._measure_noise([template for template in templates if template.key not in self._levels])
-        patterns = list(map(layout.pattern, templates))
-        found = find_matches(
-            patterns,
-            layout.data,
-            lambda index, _: self._levels[templates[index].key],
-            list(map(self._dead_time, templates)),
-            exhaustive=self._settings.exhaustive,
-            workers=self._workers,
-        )
-        for template, pattern, matches in zip(templates, patterns, found, strict=True):
-            for lag, cc, stack in zip(matches.lags.tolist(), matches.cc, matches.stack, strict=True):
-                if (origin := layout.origin(template, lag)) in span:
-                    coefficients = channel_correlations(pattern, layout.data, lag)
-                    threshold = float(self._levels[template.key] * cc / stack)
-                    if _has_support(template, coefficients, threshold):
-                        time_ns = self._timebase.time_ns(origin)
-                        yield _detection(template, time_ns, float(cc), threshold, coefficients)
+    def _detect(self, span: Span, shelf: _Shelf) -> Iterator[Detection]:
+        bank, templates = shelf.bank, shelf.templates
+        layout = Layout.of_channels(self._feed.read(self.needs(span, templates)), shelf.channels)
+        able = np.add.reduceat(layout.live_rows()[bank.rows], bank.bounds[:-1], dtype=int) >= bank.min_channels
+        if (unmeasured := able & [template.key not in self._levels for template in templates]).any():
+            levels = self._measure_levels(shelf, unmeasured)
+            self._levels.update((templates[t].key, levels[t]) for t in np.flatnonzero(unmeasured))
+        levels = np.array([self._levels.get(template.key, np.inf) for template in templates])
+        counts = able * lag_counts(bank, layout.data.shape[1])
+        found = find_matches(shelf.screener, layout.data, counts, levels, shelf.dead_times, self._settings.exhaustive)
+        for t, lag, cc, stack in zip(*(column.tolist() for column in found), strict=True):
+            if (origin := layout.origin(templates[t], lag)) in span:
+                coefficients = channel_correlations(pattern_at(bank, t), layout.data, lag)
+                threshold = float(levels[t] * cc / stack)
+                if _has_support(templates[t], coefficients, threshold):
+                    yield _detection(templates[t], self._timebase.time_ns(origin), cc, threshold, coefficients)
 
     def _dead_time(self, template: Template) -> int:
         """Long enough for the S windows not to match the same event's P waves."""
-        return max(template.length // 4, self._timebase.samples(template.s_minus_p_s()))
+        return max(template.length // 4, self._timebase.samples(template.s_minus_p_s))
 
-    def _measure_noise(self, templates: list[Template]) -> None:
-        """Set each template's threshold, on the scale of the correlation stack."""
+    def _measure_levels(self, shelf: _Shelf, wanted: Bools) -> Floats:
+        """[template]: thresholds on the scale of the correlation stack."""
         level = threshold_level(self._settings)
         if self._settings.threshold == "fixed":
-            self._levels.update((t.key, level * math.sqrt(len(t.channels))) for t in templates)
-        elif templates:
-            block = self._feed.read(self._window)
-            # With every channel, so that no template's noise depends on which others are loaded.
-            layout = Layout.of(block, templates, also=(sensor.channel for sensor in block.sensors))
-            stations = list(map(station_of, layout.rows))
-            overhang = max(len(template.extent) for template in templates)
-            noise = scramble(layout.data, stations, self._sample, overhang)
-            patterns = list(map(layout.pattern, templates))
-
-            def spread(index: int, stack: Floats) -> float:
-                stack = stack[: noise.shape[1] - overhang]  # as many lags for each, whatever its extent
-                return self._spread(patterns[index], stack[~np.isnan(stack)])
-
-            spreads = screen(patterns, noise, spread, self._workers)
-            self._levels.update((t.key, level * s) for t, s in zip(templates, spreads, strict=True))
-
-    def _spread(self, pattern: Pattern, stack: Floats) -> float:
-        is_rms = self._settings.threshold == "rms"
-        length = pattern.waveforms.shape[1]
-        if stack.size >= 4 * length:
-            return root_mean_square(stack) if is_rms else float(np.median(np.abs(stack - np.median(stack))))
-        # These channels had next to no data. Assume the worst noise: that with the template's own spectrum.
-        power = np.abs(np.fft.fft(pattern.waveforms, 2 * length)) ** 2
-        return float(np.sqrt(np.mean(power**2) / length) * (1 if is_rms else 0.6745))
+            return np.asarray(level * np.sqrt(np.diff(shelf.bank.bounds)))
+        block = self._feed.read(self._window)
+        # With every channel, so that no template's noise depends on which others are loaded.
+        others = sorted({sensor.channel for sensor in block.sensors}.difference(shelf.channels))
+        layout = Layout.of_channels(block, shelf.channels + others)
+        overhang = max(len(template.extent) for template in shelf.templates)
+        noise = scramble(layout.data, list(map(station_of, layout.rows)), self._sample, overhang)
+        counts = wanted * (noise.shape[1] - overhang)  # as many lags for each, whatever its extent
+        return level * noise_spreads(shelf.screener, noise, counts, wanted, self._settings.threshold == "mad")
 
 
 def _has_support(template: Template, coefficients: Floats, threshold: float) -> bool:

@@ -8,6 +8,7 @@ from quakesift.arrays import Floats
 from quakesift.detection.geometry import Geometry
 from quakesift.detection.stacking import Features, sensors_by_row
 from quakesift.kernels.jit import kernel
+from quakesift.kernels.threads import map_threads
 from quakesift.kernels.windows import window_sums
 from quakesift.timebase import Span
 from quakesift.waveforms.feed import Feed
@@ -28,9 +29,11 @@ class Onsets:
     microseism, a hum or a larger event's coda, and would depend on the channels' gains.
     """
 
-    def __init__(self, feed: Feed, geometry: Geometry, band_hz: tuple[float, float], short: int, long: int) -> None:
+    def __init__(
+        self, feed: Feed, geometry: Geometry, band_hz: tuple[float, float], short: int, long: int, workers: int
+    ) -> None:
         """The windows are `short` samples ahead and `long` behind."""
-        self._feed, self._geometry, self._short, self._long = feed, geometry, short, long
+        self._feed, self._geometry, self._short, self._long, self._workers = feed, geometry, short, long, workers
         octaves = round(np.log2(band_hz[1] / band_hz[0]))
         edges_hz = np.geomspace(*band_hz, min(max(octaves, 1), _MAX_BANDS) + 1)
         self._bands = [
@@ -44,9 +47,13 @@ class Onsets:
         block = self._feed.read(span.widened(self.look_back, self._short - 1))
         values = np.full((len(self._geometry.stations), len(span)), np.nan, np.float32)
         channels: list[frozenset[str]] = [frozenset()] * len(values)
-        for row, members in sensors_by_row(self._geometry, block).items():
+
+        def fill(item: tuple[int, list[int]]) -> None:
+            row, members = item
             values[row] = self._log_ratio(block.data[members].astype(np.float64), len(span))
             channels[row] = frozenset(block.sensors[member].channel for member in members)
+
+        map_threads(fill, sensors_by_row(self._geometry, block).items(), self._workers)
         np.copyto(values[1::2], _S_ON_VERTICAL * values[::2], where=np.isnan(values[1::2]))
         return Features(span, values, tuple(channels))
 

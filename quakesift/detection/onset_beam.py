@@ -14,7 +14,9 @@ from quakesift.detection.null import mad_threshold, tail_threshold
 from quakesift.detection.onset import LOG_RATIO_LIMITS, Onsets
 from quakesift.detection.outskirts import Outskirts
 from quakesift.detection.results import Detection
+from quakesift.detection.search import choose_search
 from quakesift.detection.stacking import Features, Peak, Response, Stacker, sensors_by_row
+from quakesift.kernels.devices import Device
 from quakesift.kernels.peaks import dominant, local_maxima
 from quakesift.timebase import Span, iso
 from quakesift.waveforms.faults import is_one_signal
@@ -39,13 +41,14 @@ def onset_windows_s(settings: BeamTable, band_hz: tuple[float, float], geometry:
 
 class OnsetBeam:
     def __init__(
-        self, settings: BeamTable, band_hz: tuple[float, float], geometry: Geometry, feed: Feed, workers: int
+        self, settings: BeamTable, band_hz: tuple[float, float], geometry: Geometry, feed: Feed, device: Device
     ) -> None:
         self._settings, self._geometry, self._feed, self._timebase = settings, geometry, feed, geometry.timebase
         self._short, long = map(self._timebase.samples, onset_windows_s(settings, band_hz, geometry))
-        self._onsets = Onsets(feed, geometry, band_hz, self._short, long)
-        self._stacker = Stacker(geometry, settings.min_stations, LOG_RATIO_LIMITS[1], workers)
-        self._outskirts = Outskirts(geometry, self._short, workers)
+        self._onsets = Onsets(feed, geometry, band_hz, self._short, long, device.workers)
+        search = choose_search(geometry, device, self._short, settings.exhaustive)
+        self._stacker = Stacker(search, settings.min_stations, LOG_RATIO_LIMITS[1])
+        self._outskirts = Outskirts(geometry, self._short, device)
         self._slack = 2 * self._short  # by which refining may move an origin
         # Peaks this far apart in time can be made of the same arrivals.
         self._context = self._timebase.samples(geometry.crossing_s) + long
@@ -63,10 +66,12 @@ class OnsetBeam:
         null = scramble(self._onsets(inner).values, self._geometry.stations, sample, reach)
         if not (working := self._stacker.working_rows(null)):
             return
-        self._null_rows = self._geometry.steering(working).rows.shape[1]
-        response, _ = self._stacker.per_sample(null, working, null.shape[1] - reach)
+        self._null_rows = self._geometry.terms(working)
+        response, step = self._stacker.sampled(null, working, null.shape[1] - reach)
         if per_day := self._settings.false_alarms_per_day:
-            self.threshold = tail_threshold(response, self._short, per_day / self._timebase.samples(86_400))
+            self.threshold = tail_threshold(
+                response, self._short // step, step * per_day / self._timebase.samples(86_400)
+            )
         else:
             self.threshold = mad_threshold(response, self._settings.threshold_mad or _DEFAULT_MAD)
 
@@ -76,7 +81,8 @@ class OnsetBeam:
     def detect(self, span: Span) -> list[Detection]:
         frames = span.aligned(self._timebase.frame)
         wide = frames.widened(self._margin, self._margin)
-        peaks = self._peaks(self._stacker.response(wide, self._onsets), frames.widened(self._context, self._context))
+        response = self._stacker.response(wide, self._onsets, self.threshold)
+        peaks = self._peaks(response, frames.widened(self._context, self._context))
         if not any(peak.sample in span for peak in peaks):
             return []
         features = self._onsets(wide.widened(0, self._geometry.reach))
@@ -114,8 +120,7 @@ class OnsetBeam:
 
     def _arrivals(self, peak: Peak, features: Features) -> tuple[Ints, Floats]:
         """The peak's rows that have data, and the onset on each."""
-        steering = self._geometry.steering(peak.working)
-        rows, delays = steering.rows[peak.node], steering.delays[peak.node]
+        rows, delays = self._geometry.arrivals(peak.node, peak.working)
         onsets = features.values[rows, peak.sample - features.span.start + delays]
         return rows[~np.isnan(onsets)], onsets[~np.isnan(onsets)]
 
@@ -145,8 +150,7 @@ class OnsetBeam:
 
         Under a compact network P does arrive everywhere at once, but then S is left over, and the waveforms differ.
         """
-        steering = self._geometry.steering(peak.working)
-        rows, delays = steering.rows[peak.node], steering.delays[peak.node]
+        rows, delays = self._geometry.arrivals(peak.node, peak.working)
         crossing = features.cut(Span(peak.sample, peak.sample + int(delays.max()) + 1)).values[rows]
         onsets, at_once = crossing[np.arange(rows.size), delays], np.nansum(crossing, axis=0)
         moment = np.argmax(at_once)

@@ -12,10 +12,12 @@ from quakesift.arrays import Floats
 from quakesift.detection.geometry import MODEL_ERROR, Geometry
 from quakesift.detection.locating import Fit, refine
 from quakesift.detection.results import Hypocentre
+from quakesift.detection.search import Exhaustive
 from quakesift.detection.stacking import Features, Peak, Stacker
 from quakesift.earth.grid import Grid
-from quakesift.earth.lattice import interpolate
 from quakesift.earth.places import Points, Site, epicentral_km, km_per_degree
+from quakesift.earth.traveltimes import TravelTimes
+from quakesift.kernels.devices import Device
 from quakesift.timebase import Span, Timebase
 
 _NODES = 40_000
@@ -24,18 +26,16 @@ _ADVANTAGE = 1.15  # a wrong velocity model alone can make a place outside fit s
 
 
 class Outskirts:
-    def __init__(self, inner: Geometry, short: int, workers: int) -> None:
+    def __init__(self, inner: Geometry, short: int, device: Device) -> None:
         """`short` is the width of an onset, in samples."""
         self._inner, self._short = inner, short
         grid = _surrounding(inner.grid, inner.sites)
-        times_s = _extrapolated_times_s(inner, grid)
-        self._outer = Geometry(grid, inner.sites, times_s, inner.timebase, inner.nearest)
+        times = _extrapolated_times(inner, grid)
+        self._outer = Geometry(grid, inner.sites, times, inner.timebase, inner.nearest)
         # Coarse nodes need, and allow, coarse samples.
         self._step = max(short, inner.timebase.samples(self._outer.cell_s)) // 2 + 1
-        self._coarse = Geometry(
-            grid, inner.sites, times_s, Timebase(inner.timebase.rate_hz / self._step), inner.nearest
-        )
-        self._stacker = Stacker(self._coarse, 1, None, workers)
+        self._coarse = Geometry(grid, inner.sites, times, Timebase(inner.timebase.rate_hz / self._step), inner.nearest)
+        self._stacker = Stacker(Exhaustive(self._coarse, device), 1, None)
 
     def better_fit(self, peak: Peak, inside: Fit, features: Features) -> tuple[Fit, Hypocentre] | None:
         """If the same arrivals and more fit a place outside: that fit, and the grid's nearest point to it."""
@@ -85,8 +85,8 @@ def _surrounding(grid: Grid, sites: tuple[Site, ...]) -> Grid:
     return Grid.spanning(*limits, math.cbrt(volume_km3 / _NODES))
 
 
-def _extrapolated_times_s(inner: Geometry, grid: Grid) -> Floats:
-    """[site, phase, node]: straight rays, as slow on average as the ray to the nearest point inside.
+def _extrapolated_times(inner: Geometry, grid: Grid) -> TravelTimes:
+    """Straight rays, as slow on average as the ray to the nearest point inside.
 
     Rough, but enough to tell outside from inside, and it needs no model beyond the user's grid.
     """
@@ -94,10 +94,12 @@ def _extrapolated_times_s(inner: Geometry, grid: Grid) -> Floats:
     coordinates = points.latitude, points.longitude, points.depth_km
     clamped = Points(*(np.clip(values, *limits) for values, limits in zip(coordinates, inner.grid.limits, strict=True)))
     index = inner.grid.indices(clamped)
-    times_s = np.empty((len(inner.sites), 2, grid.size), np.float32)
-    for number, site in enumerate(inner.sites):
+    floor_km = max(inner.grid.steps_km)  # beside the site, time over distance is ill defined
+
+    def column_s(row: int) -> Floats:
+        site = inner.sites[row // 2]
         far_km, near_km = (np.hypot(p.distances_km(site), p.depth_km - site.depth_km) for p in (points, clamped))
-        near_s = interpolate(inner.times_s.reshape(-1, *inner.grid.shape), index, 2 * number + np.arange(2))
-        floor_km = max(inner.grid.steps_km)  # beside the site, time over distance is ill defined
-        times_s[number] = (near_s * np.maximum(far_km, floor_km) / np.maximum(near_km, floor_km or 1e-3)).reshape(2, -1)
-    return times_s
+        near_s = inner.times_s(index, np.array([row]))
+        return np.asarray(near_s * np.maximum(far_km, floor_km) / np.maximum(near_km, floor_km or 1e-3))
+
+    return TravelTimes.tabulate(column_s, grid.size, len(inner.stations))

@@ -8,7 +8,7 @@ import numpy as np
 
 from quakesift.arrays import Array, Floats, Ints
 from quakesift.detection.geometry import Geometry
-from quakesift.kernels.beam import Steering, best_node_per_sample, best_sum_per_node
+from quakesift.detection.search import Exhaustive
 from quakesift.timebase import Span, union
 from quakesift.waveforms.block import Block
 
@@ -67,13 +67,16 @@ class Stacker:
     so that the same samples always give the same peak.
     """
 
-    def __init__(self, geometry: Geometry, min_stations: int, bound: float | None, workers: int) -> None:
-        self._geometry, self._min_stations, self._workers = geometry, min_stations, workers
-        self._scale = None if bound is None else int(np.iinfo(np.int16).max / (2 * geometry.nearest * bound))
+    def __init__(self, search: Exhaustive, min_stations: int, bound: float | None) -> None:
+        self._search, self._geometry, self._min_stations = search, search.geometry, min_stations
+        self._scale = None if bound is None else int(np.iinfo(np.int16).max / (2 * search.geometry.nearest * bound))
+        self._floor = 0.0
         self._frames: dict[Span, Response] = {}
 
-    def response(self, span: Span, features: Callable[[Span], Features]) -> Response:
-        """Over whole frames. Those computed by the last call are used again."""
+    def response(self, span: Span, features: Callable[[Span], Features], floor: float = 0.0) -> Response:
+        """Over whole frames, and true where it is above `floor`. Frames computed by the last call are used again."""
+        if floor != self._floor:
+            self._floor, self._frames = floor, {}
         size, reach = self._geometry.timebase.frame, self._geometry.reach
         frames = list(span.pieces(size))
         self._frames = {frame: self._frames[frame] for frame in frames if frame in self._frames}
@@ -97,15 +100,24 @@ class Stacker:
         return tuple(rows) if len({self._geometry.stations[row] for row in rows}) >= self._min_stations else ()
 
     def per_sample(self, values: Floats, working: tuple[int, ...], count: int) -> tuple[Floats, Ints]:
+        return self._per_sample(values, working, count, count)
+
+    def sampled(self, values: Floats, working: tuple[int, ...], count: int) -> tuple[Floats, int]:
+        """The response at every so many samples, and how many."""
+        sums, step = self._search.sampled(self._encode(values), working, count)
+        return sums / self._unit(working), step
+
+    def per_node(self, values: Floats, working: tuple[int, ...], count: int, share: float) -> tuple[Ints, Floats]:
+        """Nodes that stand for all those whose largest response reaches a share of the best, with that response."""
+        nodes, sums = self._search.per_node(self._encode(values), working, count, share)
+        return nodes, sums / self._unit(working)
+
+    def _per_sample(self, values: Floats, working: tuple[int, ...], count: int, frame: int) -> tuple[Floats, Ints]:
         if not working:
             return np.zeros(count), np.zeros(count, np.int32)
-        steering = self._geometry.steering(working)
-        sums, node = best_node_per_sample(self._encode(values), steering, count, self._workers)
-        return self._decode(sums, steering), node
-
-    def per_node(self, values: Floats, working: tuple[int, ...], count: int) -> Floats:
-        steering = self._geometry.steering(working)
-        return self._decode(best_sum_per_node(self._encode(values), steering, count), steering)
+        unit = self._unit(working)
+        sums, node = self._search.per_sample(self._encode(values), working, count, frame, self._floor * unit)
+        return sums / unit, node
 
     def _compute(self, span: Span, features: Features) -> None:
         size, reach = self._geometry.timebase.frame, self._geometry.reach
@@ -115,14 +127,14 @@ class Stacker:
 
         for working, frames in groupby(span.pieces(size), working_in):
             (run,) = union(frames)
-            value, node = self.per_sample(features.cut(run.widened(0, reach)).values, working, len(run))
+            value, node = self._per_sample(features.cut(run.widened(0, reach)).values, working, len(run), size)
             for frame in run.pieces(size):
                 part = slice(frame.start - run.start, frame.stop - run.start)
                 self._frames[frame] = Response(frame, value[part], node[part], (working,))
 
     def _encode(self, values: Floats) -> Array:
-        present = np.nan_to_num(values)
+        present = np.where(np.isnan(values), np.float32(0), values)
         return present.astype(np.float32) if self._scale is None else np.rint(present * self._scale).astype(np.int16)
 
-    def _decode(self, sums: Array, steering: Steering) -> Floats:
-        return np.asarray(sums / ((self._scale or 1) * np.sqrt(steering.rows.shape[1])), np.float64)
+    def _unit(self, working: tuple[int, ...]) -> np.float64:
+        return np.float64((self._scale or 1) * np.sqrt(self._geometry.terms(working)))

@@ -9,7 +9,7 @@ import numpy as np
 from quakesift.arrays import Floats, Ints
 
 
-def interpolate(values: Floats, index: Sequence[Floats], rows: Ints | None = None) -> Floats:
+def interpolate(values: Floats | Ints, index: Sequence[Floats], rows: Ints | None = None) -> Floats:
     """Multilinear interpolation at fractional indices, one array per axis; constant beyond the edges.
 
     With `rows`, `values` is a stack of lattices, and the result is a stack of those chosen.

@@ -89,9 +89,12 @@ class LayeredModel:
         return True
 
     def times_s(self, site: Site, phase: Phase, points: Points) -> Floats:
-        distances_km, depths_km = np.broadcast_arrays(points.distances_km(site), points.depth_km)
-        times = np.empty(distances_km.shape)
-        for depth_km in np.unique(points.depth_km):
-            level = depths_km == depth_km
-            times[level] = self.profiles[phase].first_arrivals_s(depth_km, site.depth_km, distances_km[level])
+        distances_km, _ = np.broadcast_arrays(points.distances_km(site), points.depth_km)
+        times, depths_km = np.empty(distances_km.shape), np.array(points.depth_km, ndmin=distances_km.ndim)
+        for index, depth_km in np.ndenumerate(depths_km):
+            level = (*(i if size > 1 else slice(None) for i, size in zip(index, depths_km.shape, strict=True)), ...)
+            arrivals_s = self.profiles[phase].first_arrivals_s(
+                float(depth_km), site.depth_km, distances_km[level].flatten()
+            )
+            times[level] = arrivals_s.reshape(times[level].shape)
         return times

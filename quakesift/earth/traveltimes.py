@@ -1,13 +1,14 @@
-"""Travel times from every node of the grid to every site, cached on disk."""
+"""Travel times from every node of the grid to every site, in 16 bits, cached on disk."""
 
 import hashlib
-import io
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from quakesift.arrays import Floats
+from quakesift.arrays import Floats, Ints
 from quakesift.cache import replace_file
 from quakesift.earth.grid import Grid
 from quakesift.earth.models import TravelTimeModel
@@ -15,31 +16,66 @@ from quakesift.earth.places import PHASES, Site
 from quakesift.errors import InputError
 from quakesift.kernels.threads import map_threads
 
-_VERSION = 1
+_VERSION = 2
 _MAX_BYTES = 8 << 30
+_COLUMNS_AT_ONCE = 16
 
 
-def grid_times_s(
+@dataclass(frozen=True)
+class TravelTimes:
+    """A tick is the power of two of a second that just holds the longest time: 2 ms for two minutes."""
+
+    ticks: Ints  # [node, 2 * site + phase], uint16, rounded down
+    exponent: int
+
+    @classmethod
+    def tabulate(cls, column_s: Callable[[int], Floats], nodes: int, columns: int, workers: int = 1) -> "TravelTimes":
+        """Without ever holding more than a few columns in floating point."""
+
+        def quantised(column: int) -> tuple[Ints, int]:
+            times_s = column_s(column).ravel()
+            exponent = math.frexp(max(times_s.max(), 1e-3))[1] - 16
+            return np.ldexp(times_s.clip(0), -exponent).astype(np.uint16), exponent
+
+        ticks, exponents = np.empty((nodes, columns), np.uint16), np.empty(columns, int)
+        for first in range(0, columns, _COLUMNS_AT_ONCE):
+            part = slice(first, min(first + _COLUMNS_AT_ONCE, columns))
+            values, exponents[part] = zip(*map_threads(quantised, range(columns)[part], workers), strict=True)
+            ticks[:, part] = np.transpose(values)
+        ticks >>= np.minimum(exponents.max() - exponents, 15).astype(np.uint16)
+        return cls(ticks, int(exponents.max()))
+
+    def seconds(self, ticks: Ints | Floats) -> Floats:
+        return np.asarray((ticks + 0.5) * 2.0**self.exponent)
+
+
+def grid_times(
     model: TravelTimeModel, model_key: str, grid: Grid, sites: Sequence[Site], cache: Path, workers: int
-) -> Floats:
-    """[site, phase, node], float32. `model_key` must change whenever the model does."""
-    if 8 * len(sites) * grid.size > _MAX_BYTES:
+) -> TravelTimes:
+    """`model_key` must change whenever the model does. The cache is mapped, so processes share its memory."""
+    if 4 * len(sites) * grid.size > _MAX_BYTES:
         raise InputError(
             f"travel times from {grid.size:,} nodes to {len(sites)} sites exceed the limit of "
             f"{_MAX_BYTES >> 30} GiB; raise [grid] spacing_km or use fewer stations"
         )
-    times = np.empty((len(sites), len(PHASES), grid.size), np.float32)
+    name = hashlib.sha256(repr((_VERSION, model_key, grid, list(sites))).encode()).hexdigest()[:32]
+    if stored := _load(cache, name):
+        return stored
 
-    def fill(index: int) -> None:
-        name = hashlib.sha256(repr((_VERSION, model_key, grid, sites[index])).encode()).hexdigest()[:32]
-        stored = cache / f"{name}.npy"
-        try:
-            times[index] = np.load(stored, allow_pickle=False).reshape(times.shape[1:])
-        except (OSError, ValueError, EOFError):
-            times[index] = [model.times_s(sites[index], phase, grid.points()).ravel() for phase in PHASES]
-            content = io.BytesIO()
-            np.save(content, times[index])
-            replace_file(stored, content.getvalue())
+    def column_s(column: int) -> Floats:
+        return model.times_s(sites[column // 2], PHASES[column % 2], grid.points())
 
-    map_threads(fill, range(len(sites)), workers)
-    return times
+    times = TravelTimes.tabulate(column_s, grid.size, 2 * len(sites), workers)
+    for other in cache.glob("*.npy"):
+        other.unlink(missing_ok=True)
+    replace_file(cache / f"{name}_{times.exponent}.npy", lambda file: np.save(file, times.ticks))
+    return _load(cache, name) or times
+
+
+def _load(cache: Path, name: str) -> TravelTimes | None:
+    try:
+        (path,) = cache.glob(f"{name}_*.npy")
+        # Private rather than read-only, so that kernels see one type of array.
+        return TravelTimes(np.asarray(np.load(path, mmap_mode="c")), int(path.stem.partition("_")[2]))
+    except (OSError, ValueError, EOFError):
+        return None

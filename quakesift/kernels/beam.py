@@ -6,20 +6,25 @@ import numpy as np
 
 from quakesift.arrays import Array, Ints
 from quakesift.kernels import simd
-from quakesift.kernels.jit import kernel
+from quakesift.kernels.jit import inline_kernel, kernel
 from quakesift.kernels.threads import map_threads
 
 _TILE_BYTES = 4 * simd.VECTOR_BYTES  # the samples summed at once, in four vectors
 _NODES_PER_PASS = 1024  # their delays stay in the second-level cache while time advances
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Steering:
     """Node k sums features[rows[k, j], sample + delays[k, j]] over j."""
 
-    rows: Ints  # [nodes, terms], int32
-    delays: Ints  # [nodes, terms], int32, from 0 to `reach`
+    rows: Ints  # [nodes, terms], uint16 or int32
+    delays: Ints  # likewise, from 0 to `reach`
     reach: int
+
+
+def lowest(features: Array) -> float:
+    """What stands for no sum at all."""
+    return -np.inf if features.dtype.kind == "f" else np.iinfo(features.dtype).min
 
 
 def best_node_per_sample(features: Array, steering: Steering, count: int, workers: int) -> tuple[Array, Ints]:
@@ -31,7 +36,7 @@ def best_node_per_sample(features: Array, steering: Steering, count: int, worker
     tile = _TILE_BYTES // features.itemsize
     tiles = -(-count // tile)
     padded = _padded(features, tiles * tile + steering.reach)
-    value = np.full(tiles * tile, _lowest(features), features.dtype)
+    value = np.full(tiles * tile, lowest(features), features.dtype)
     node = np.zeros(tiles * tile, np.int32)
     share = tile * max(1, min(-(-tiles // workers), 256))
 
@@ -42,17 +47,44 @@ def best_node_per_sample(features: Array, steering: Steering, count: int, worker
     return value[:count], node[:count]
 
 
-def best_sum_per_node(features: Array, steering: Steering, count: int) -> Array:
+def best_node_in_boxes(features: Array, steering: Steering, names: Ints, boxes: Ints, count: int) -> tuple[Array, Ints]:
+    """The same, from only the boxes[box, (first node, stop node, first sample, stop sample)].
+
+    Nodes are given by their `names`, and the lowest name wins a tie.
+    """
+    value, node = np.full(count + _TILE_BYTES, lowest(features), features.dtype), np.zeros(count, np.int32)
+    padded = _padded(features, value.size + steering.reach)
+    _keep_best_in_boxes(padded, steering.rows, steering.delays, names, boxes, value, node)
+    return value[:count], node
+
+
+def best_sum_per_node(features: Array, steering: Steering, count: int, workers: int) -> Array:
     """Each node's largest sum over the first `count` samples."""
-    tile = _TILE_BYTES // features.itemsize
-    best = np.full(len(steering.rows), _lowest(features), features.dtype)
-    padded = _padded(features, count + tile + steering.reach)
-    _keep_best_in_time(padded, steering.rows, steering.delays, count, best)
+    best = np.full(len(steering.rows), lowest(features), features.dtype)
+    padded = _padded(features, count + _TILE_BYTES + steering.reach)
+
+    def run(part: slice) -> None:
+        _keep_best_in_time(padded, steering.rows[part], steering.delays[part], count, best[part])
+
+    map_threads(run, _node_parts(steering), workers)
     return best
 
 
-def _lowest(features: Array) -> float:
-    return -np.inf if features.dtype.kind == "f" else np.iinfo(features.dtype).min
+def sums_above(features: Array, steering: Steering, bars: Array, workers: int) -> Ints:
+    """[pair, (node, sample)] whose sum exceeds bars[sample], in no particular order."""
+    unreachable = -1 - lowest(features)
+    limits = np.append(bars, np.full(_TILE_BYTES, unreachable)).astype(features.dtype)
+    padded = _padded(features, limits.size + steering.reach)
+
+    def run(part: slice) -> Ints:
+        return _pairs_above(padded, steering.rows[part], steering.delays[part], limits, bars.size, part.start)
+
+    return np.concatenate(map_threads(run, _node_parts(steering), workers))
+
+
+def _node_parts(steering: Steering) -> list[slice]:
+    size = 16 * _NODES_PER_PASS
+    return [slice(first, first + size) for first in range(0, len(steering.rows), size)]
 
 
 def _padded(features: Array, length: int) -> Array:
@@ -64,16 +96,16 @@ def _padded(features: Array, length: int) -> Array:
     return padded
 
 
-@kernel
+@inline_kernel
 def _sum_tile(features: Array, rows: Ints, delays: Ints, k: int, sample: int) -> tuple[object, ...]:
     lanes = simd.VECTOR_BYTES // features.itemsize
     a = b = c = d = simd.zeros(features)
     for j in range(rows.shape[1]):
         at = rows[k, j] * features.shape[1] + delays[k, j] + sample
-        a = simd.add(a, simd.load(features, at))
-        b = simd.add(b, simd.load(features, at + lanes))
-        c = simd.add(c, simd.load(features, at + 2 * lanes))
-        d = simd.add(d, simd.load(features, at + 3 * lanes))
+        a = a + simd.load(features, at)
+        b = b + simd.load(features, at + lanes)
+        c = c + simd.load(features, at + 2 * lanes)
+        d = d + simd.load(features, at + 3 * lanes)
     return a, b, c, d
 
 
@@ -109,3 +141,40 @@ def _keep_best_in_time(features: Array, rows: Ints, delays: Ints, count: int, be
         for sample in range(count):
             largest = max(largest, sums[sample])
         best[k] = largest
+
+
+@kernel
+def _pairs_above(features: Array, rows: Ints, delays: Ints, bars: Array, count: int, first: int) -> Ints:
+    lanes = simd.VECTOR_BYTES // features.itemsize
+    sums, pairs = np.empty(lanes, features.dtype), [(0, 0)]
+    for sample in range(0, count, 4 * lanes):
+        for k in range(len(rows)):
+            at = sample
+            for vector in _sum_tile(features, rows, delays, k, sample):
+                if simd.any_greater(vector, simd.load(bars, at)):
+                    simd.store(sums, 0, vector)
+                    for lane in range(lanes):
+                        if sums[lane] > bars[at + lane]:
+                            pairs.append((first + k, at + lane))
+                at += lanes
+    return np.array(pairs)[1:]
+
+
+@kernel
+def _keep_best_in_boxes(
+    features: Array, rows: Ints, delays: Ints, names: Ints, boxes: Ints, value: Array, node: Ints
+) -> None:
+    lanes = simd.VECTOR_BYTES // features.itemsize
+    sums = np.empty(lanes, features.dtype)
+    for box in boxes:
+        for k in range(box[0], box[1]):
+            for sample in range(box[2], box[3], lanes):
+                vector = simd.zeros(features)
+                for j in range(rows.shape[1]):
+                    vector = vector + simd.load(features, rows[k, j] * features.shape[1] + delays[k, j] + sample)
+                if not simd.all_greater(simd.load(value, sample), vector):
+                    simd.store(sums, 0, vector)
+                    for lane in range(min(lanes, box[3] - sample)):
+                        at = sample + lane
+                        if sums[lane] > value[at] or (sums[lane] == value[at] and names[k] < node[at]):
+                            value[at], node[at] = sums[lane], names[k]

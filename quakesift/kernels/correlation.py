@@ -27,10 +27,24 @@ class Pattern(NamedTuple):
 
 
 def unit_waveforms(waveforms: Floats) -> Floats:
-    """`waveforms[..., length]` with zero mean and unit norm."""
-    centred = waveforms - waveforms.mean(axis=-1, keepdims=True, dtype=np.float64)
-    centred /= np.sqrt(np.einsum("...i,...i", centred, centred))[..., None]
-    return np.asarray(centred, np.float32, order="C")
+    """`waveforms[channel, length]` with zero mean and unit norm."""
+    return _unit_rows(np.ascontiguousarray(waveforms, np.float32 if waveforms.dtype == np.float32 else np.float64))
+
+
+@summing_kernel
+def _unit_rows(waveforms: Floats) -> Floats:
+    units = np.empty(waveforms.shape, np.float32)
+    for row in range(len(waveforms)):
+        waveform, total, squares = waveforms[row], 0.0, 0.0
+        for i in range(waveform.size):
+            total += waveform[i]
+        mean = total / waveform.size
+        for i in range(waveform.size):
+            squares += (waveform[i] - mean) ** 2
+        gain = 1 / np.sqrt(squares)
+        for i in range(waveform.size):
+            units[row, i] = (waveform[i] - mean) * gain
+    return units
 
 
 @summing_kernel
@@ -86,15 +100,13 @@ def exact_stack(pattern: Pattern, data: Floats, count: int) -> Floats:
 
 
 @kernel
-def climb(pattern: Pattern, data: Floats, count: int, starts: Ints) -> tuple[Ints, Floats, Floats]:
-    """From each start, walk up the exact stack to its local maximum: (lag, cc, stack) there."""
-    lags, ccs, stacks = starts.copy(), np.empty(starts.size), np.empty(starts.size)
-    for i in range(starts.size):
-        ccs[i], stacks[i] = correlate(pattern, data, lags[i])
-        for step in (-1, 1):
-            while 0 <= lags[i] + step < count:
-                cc, stack = correlate(pattern, data, lags[i] + step)
-                if stack <= stacks[i]:
-                    break
-                lags[i], ccs[i], stacks[i] = lags[i] + step, cc, stack
-    return lags, ccs, stacks
+def climb(pattern: Pattern, data: Floats, count: int, lag: int, floor: float) -> tuple[int, float, float]:
+    """Walk up the exact stack to its local maximum, unless it starts below `floor`: (lag, cc, stack) there."""
+    cc, stack = correlate(pattern, data, lag)
+    for step in (-1, 1):
+        while stack >= floor and 0 <= lag + step < count:
+            next_cc, next_stack = correlate(pattern, data, lag + step)
+            if next_stack <= stack:
+                break
+            lag, cc, stack = lag + step, next_cc, next_stack
+    return lag, cc, stack

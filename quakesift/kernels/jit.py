@@ -17,3 +17,8 @@ def summing_kernel(function: Function) -> Function:
     """Compile with sums reordered for vector units. Unlike full fast-math, NaN keeps its meaning."""
     compiler = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
     return cast(Function, compiler(function))
+
+
+def inline_kernel(function: Function) -> Function:
+    """A step of other kernels, too small to be worth a call."""
+    return cast(Function, numba.njit(error_model="numpy", forceinline=True)(function))

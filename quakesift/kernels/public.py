@@ -4,10 +4,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from quakesift.arrays import Array, Floats, Ints
-from quakesift.kernels.beam import Steering, best_node_per_sample
-from quakesift.kernels.correlation import Pattern, unit_waveforms
-from quakesift.kernels.matching import find_matches, root_mean_square
-from quakesift.kernels.threads import available_cores
+from quakesift.kernels.bank import Bank, lag_counts
+from quakesift.kernels.beam import Steering
+from quakesift.kernels.correlation import unit_waveforms
+from quakesift.kernels.devices import Choice, open_device
+from quakesift.kernels.matching import find_matches_above_rms
 
 _MATCH = np.dtype([("template", np.int64), ("sample", np.int64), ("cc", np.float64)])
 
@@ -20,6 +21,7 @@ def matched_filter(
     threshold_rms: float = 8.0,
     *,
     exhaustive: bool = False,
+    device: Choice = "cpu",
 ) -> Array:
     """Find copies of multi-channel templates in continuous data (Beaucé et al. 2019).
 
@@ -31,6 +33,7 @@ def matched_filter(
             is left out, and the threshold rises to suit the channels that remain.
         threshold_rms: The threshold, in multiples of the RMS of each template's correlation series.
         exhaustive: Compute the exact correlation at every sample, to check the fast search.
+        device: "cpu", "gpu", or "auto" for a GPU if one works.
 
     Returns:
         A structured array with fields `template`, `sample` and `cc`, sorted by template and sample.
@@ -52,44 +55,42 @@ def matched_filter(
     if not threshold_rms > 0:
         raise ValueError(f"threshold_rms must be positive, not {threshold_rms}")
 
-    searched, patterns = [], []
-    for t in range(count):
-        rows = np.flatnonzero(shares[t])
-        if not np.isfinite(waveforms[t, rows]).all():
-            raise ValueError(f"template {t} has NaN or infinite samples; give those channels zero weight")
-        rows = rows[np.ptp(waveforms[t, rows], axis=1) > 0]
-        if rows.size == 0:
-            continue
-        lead = int(shifts[t, rows].min())
-        if max(shifts[t, rows].max() - min(lead, 0), 0) + length <= series.shape[1]:
-            searched.append((t, lead))
-            share = shares[t, rows].astype(np.float64)
-            unit = unit_waveforms(waveforms[t, rows])
-            patterns.append(Pattern(unit, rows, shifts[t, rows] - lead, share / share.max(), 1))
+    used = shares > 0
+    with np.errstate(invalid="ignore"):
+        ranges = np.ptp(waveforms, axis=2)
+    if (spoilt := np.flatnonzero((used & ~np.isfinite(ranges)).any(axis=1))).size:
+        raise ValueError(f"template {spoilt[0]} has NaN or infinite samples; give those channels zero weight")
+    used &= ranges > 0
+    leads, lasts = shifts.min(axis=1, where=used, initial=2**31), shifts.max(axis=1, where=used, initial=-(2**31))
+    fits = np.maximum(lasts - np.minimum(leads, 0), 0) + length <= series.shape[1]
+    used &= fits[:, None]
+    if not (searched := np.flatnonzero(used.any(axis=1))).size:
+        return np.empty(0, _MATCH)
 
-    found = find_matches(
-        patterns,
-        series,
-        lambda _, stack: threshold_rms * root_mean_square(stack),
-        [length] * len(patterns),
-        exhaustive=exhaustive,
-        workers=available_cores(),
+    owners, rows = np.nonzero(used)
+    bank = Bank(
+        unit_waveforms(waveforms.reshape(-1, length) if used.all() else waveforms[used]),
+        np.ascontiguousarray(rows),
+        shifts[used] - leads[owners],
+        shares[used].astype(np.float64) / shares.max(axis=1)[owners],
+        np.ones(searched.size, np.int64),
+        np.append(np.searchsorted(owners, searched), owners.size),
     )
-    detections = [
-        (t, lag - lead, cc)
-        for (t, lead), matches in zip(searched, found, strict=True)
-        for lag, cc in zip(matches.lags, matches.cc, strict=True)
-        if lag >= lead
-    ]
-    return np.array(detections, _MATCH)
+    screener, counts = open_device(device).screener(bank), lag_counts(bank, series.shape[1])
+    matches = find_matches_above_rms(screener, series, counts, threshold_rms, np.full(counts.size, length), exhaustive)
+    found = np.empty(matches.lags.size, _MATCH)
+    found["template"], found["cc"] = searched[matches.patterns], matches.cc
+    found["sample"] = matches.lags - leads[found["template"]]
+    return found[found["sample"] >= 0]
 
 
-def network_response(features: ArrayLike, delays: ArrayLike) -> tuple[Floats, Ints]:
+def network_response(features: ArrayLike, delays: ArrayLike, *, device: Choice = "cpu") -> tuple[Floats, Ints]:
     """The composite network response (Beaucé et al. 2019, equations 1 and 2).
 
     Args:
         features: [R, N], such as envelopes. NaN, and samples beyond either end, add nothing.
         delays: [K, R] whole samples from each of K nodes to each row.
+        device: As for `matched_filter`.
 
     Returns:
         (value[N], node[N]): at each sample the largest single-precision sum over r of
@@ -110,7 +111,7 @@ def network_response(features: ArrayLike, delays: ArrayLike) -> tuple[Floats, In
     rows = np.tile(np.arange(len(series), dtype=np.int32), (len(shifts), 1))
     steering = Steering(rows, (shifts + lead).astype(np.int32, order="C"), int(shifts.max()) + lead)
     padded = np.pad(np.where(np.isnan(series), np.float32(0), series), [(0, 0), (lead, 0)])
-    return best_node_per_sample(padded, steering, count, available_cores())
+    return open_device(device).best_node_per_sample(padded, steering, count)
 
 
 def _numbers(name: str, values: ArrayLike, dimensions: int) -> Floats:

@@ -1,20 +1,25 @@
 """A 64-byte vector type for kernels.
 
-The compiler vectorises plain loops, but keeps their partial sums in memory. The two hottest loops
+The compiler vectorises plain loops, but keeps their partial sums in memory. The hottest loops
 hold theirs in registers instead, as values of this type. LLVM maps it to whatever the processor
 has (one AVX-512 register, two of AVX2, four of NEON). Nothing here checks bounds.
 """
 
+import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.datamodel import models
 from numba.core.datamodel.registry import register_default
-from numba.extending import intrinsic
+from numba.extending import intrinsic, overload
+
+from quakesift.arrays import Array
 
 VECTOR_BYTES = 64
+LANES = VECTOR_BYTES // 4  # of single precision
 
 _operation: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic
 
@@ -73,11 +78,37 @@ def zeros(_typing: Any, array: Any) -> Any:
 
 
 @_operation
-def add(_typing: Any, left: Any, right: Any) -> Any:
-    def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        return builder.fadd(*values) if left.is_float else builder.add(*values)
+def repeat(_typing: Any, array: Any, index: Any) -> Any:
+    """The element at flat position `index`, in every lane."""
 
-    return left(left, right), emit
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        element = builder.load(builder.gep(context.make_array(array)(context, builder, values[0]).data, [values[1]]))
+        empty = ir.Constant(context.get_value_type(signature.return_type), None)
+        first = builder.insert_element(empty, element, ir.IntType(32)(0))
+        return _shuffle(builder, first, first, [0] * signature.return_type.lanes)
+
+    return _Vector(array.dtype)(array, types.intp), emit
+
+
+def _define(symbol: Callable[[Any, Any], Any], instruction: str) -> None:
+    @_operation
+    def operate(_typing: Any, left: Any, right: Any) -> Any:
+        def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+            if left.is_float:  # a product and a sum may fuse
+                return getattr(builder, "f" + instruction)(*values, flags=["contract"])
+            return getattr(builder, instruction)(*values)
+
+        return left(left, right), emit
+
+    def choose(left, right):  # type: ignore[no-untyped-def]
+        return (lambda left, right: operate(left, right)) if isinstance(left, _Vector) and left == right else None
+
+    overload(symbol)(choose)
+
+
+_define(operator.add, "add")
+_define(operator.sub, "sub")
+_define(operator.mul, "mul")
 
 
 @_operation
@@ -85,29 +116,51 @@ def any_greater(_typing: Any, left: Any, right: Any) -> Any:
     """Whether `left` exceeds `right` in any lane."""
 
     def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        compare = builder.fcmp_ordered if left.is_float else builder.icmp_signed
-        return cgutils.is_not_null(builder, builder.bitcast(compare(">", *values), ir.IntType(left.lanes)))
+        return cgutils.is_not_null(builder, _greater(builder, left, values))
 
     return types.boolean(left, right), emit
 
 
 @_operation
-def add_conjugate_product(_typing: Any, total: Any, left: Any, right: Any) -> Any:
-    """total + conj(left) * right, for complex numbers stored as (real, imaginary) lanes."""
-
+def all_greater(_typing: Any, left: Any, right: Any) -> Any:
     def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        result, a, b = values
-        lanes = range(total.lanes)
+        return cgutils.is_null(builder, builder.not_(_greater(builder, left, values)))
 
-        def pick(source: Any, indices: list[int]) -> Any:
-            order = ir.Constant(ir.VectorType(ir.IntType(32), total.lanes), indices)
-            return builder.shuffle_vector(source, source, order)
+    return types.boolean(left, right), emit
 
-        real = pick(a, [lane & ~1 for lane in lanes])
-        signs = ir.Constant(a.type, [(-1.0) ** lane for lane in lanes])
-        imaginary = builder.fmul(pick(a, [lane | 1 for lane in lanes]), signs)
-        for x, y in (real, b), (imaginary, pick(b, [lane ^ 1 for lane in lanes])):
-            result = builder.fadd(result, builder.fmul(x, y, flags=["contract"]), flags=["contract"])
-        return result
 
-    return total(total, left, right), emit
+def _greater(builder: Any, vector: _Vector, values: Any) -> Any:
+    """A bit for each lane."""
+    compare = builder.fcmp_ordered if vector.is_float else builder.icmp_signed
+    return builder.bitcast(compare(">", *values), ir.IntType(vector.lanes))
+
+
+@_operation
+def transpose(_typing: Any, source: Any, start: Any, stride: Any, target: Any, to: Any, to_stride: Any) -> Any:
+    """Copy a square of as many vectors as they have lanes, `stride` apart, with rows and columns swapped."""
+    lanes = _Vector(source.dtype).lanes
+
+    def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        def rows(kind: Any, array: Any, first: Any, step: Any) -> list[Any]:
+            positions = (builder.add(first, builder.mul(step, step.type(row))) for row in range(lanes))
+            return [_pointer(context, builder, kind, array, position) for position in positions]
+
+        vectors, half = [builder.load(row, align=1) for row in rows(source, *values[:3])], lanes // 2
+        zips = [[side * half + lane // 2 + lane % 2 * lanes for lane in range(lanes)] for side in (0, 1)]
+        for _ in range(half.bit_length()):  # each round moves one bit of the row's number to the lane's, and back
+            vectors = [_shuffle(builder, vectors[i], vectors[i + half], order) for i in range(half) for order in zips]
+        for vector, row in zip(vectors, rows(target, *values[3:]), strict=True):
+            builder.store(vector, row, align=1)
+
+    return types.void(source, types.intp, types.intp, target, types.intp, types.intp), emit
+
+
+def _shuffle(builder: Any, one: Any, other: Any, lanes: list[int]) -> Any:
+    return builder.shuffle_vector(one, other, ir.Constant(ir.VectorType(ir.IntType(32), len(lanes)), lanes))
+
+
+def aligned(*shape: int) -> Array:
+    """Single-precision zeros that start on a cache line: a vector that straddles two takes twice as long."""
+    size = int(np.prod(shape))
+    spare = np.zeros(size + LANES, np.float32)
+    return spare[-spare.ctypes.data % VECTOR_BYTES // 4 :][:size].reshape(shape)

@@ -14,18 +14,17 @@ def window_sums(values: Floats, length: int) -> Floats:
     ever subtracted, so a huge burst or a NaN has no effect outside the windows that hold it.
     """
     sums = np.empty(max(values.size - length + 1, 0))
-    tails = np.empty(length)
+    tails, heads = np.empty(length), np.zeros(length + 1)
     for start in range(0, sums.size, length):
-        block, following, out = values[start:], values[start + length :], sums[start : start + length]
-        total = 0.0
-        for i in range(length - 1, -1, -1):
-            total += block[i]
-            tails[i] = total
-        head = 0.0
-        out[0] = tails[0]
-        for i in range(1, out.size):
-            head += following[i - 1]
-            out[i] = tails[i] + head
+        block, following, out = values[start : start + length], values[start + length :], sums[start : start + length]
+        tail = head = 0.0
+        for i in range(length):  # two chains of additions in one loop, so that they overlap
+            tail += block[np.uintp(length - 1 - i)]
+            tails[np.uintp(length - 1 - i)] = tail
+            head += following[i] if i < following.size else 0.0
+            heads[i + 1] = head
+        for i in range(out.size):
+            out[i] = tails[i] + heads[i]
     return sums
 
 

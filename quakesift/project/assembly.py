@@ -20,10 +20,12 @@ from quakesift.detection.envelope_beam import EnvelopeBeam
 from quakesift.detection.geometry import Geometry
 from quakesift.detection.matcher import Matcher
 from quakesift.detection.onset_beam import OnsetBeam, onset_windows_s
+from quakesift.detection.search import choose_search
 from quakesift.earth.grid import Grid
 from quakesift.earth.models import TravelTimeModel, open_model
-from quakesift.earth.traveltimes import grid_times_s
+from quakesift.earth.traveltimes import grid_times
 from quakesift.errors import InputError
+from quakesift.kernels.devices import Device, open_device
 from quakesift.kernels.threads import available_cores
 from quakesift.notices import Notices
 from quakesift.project.checks import beam_sites, known_channels, usable_channels
@@ -70,6 +72,10 @@ class Project:
         return self.config.seedlink
 
     @cached_property
+    def device(self) -> Device:
+        return self._open(self.workers)
+
+    @cached_property
     def archive(self) -> Archive:
         if not (self.config.archive or self.spool_directory.is_dir()):
             raise InputError('this command reads recorded waveforms: add [archive] with path = "waveforms"')
@@ -99,8 +105,8 @@ class Project:
         grid = Grid.spanning(**dict(self.config.grid))
         sites = beam_sites(grid, self.inventory.sites, self.model, self.config.beam.min_stations, self.notices)
         cache = self.directory / "cache" / "traveltimes"
-        times_s = grid_times_s(self.model, self._model_key, grid, sites, cache, self.workers)
-        return Geometry(grid, sites, times_s, self.timebase, self.config.beam.stations)
+        times = grid_times(self.model, self._model_key, grid, sites, cache, self.workers)
+        return Geometry(grid, sites, times, self.timebase, self.config.beam.stations)
 
     @cached_property
     def provenance(self) -> Provenance:
@@ -125,13 +131,15 @@ class Project:
         beam: Beam | None = None
         if self.geometry:
             recipe = OnsetBeam if config.beam.preset == "onset" else EnvelopeBeam
-            beam = recipe(config.beam, config.signal.band_hz, self.geometry, feed, self.workers)
-        return Engine(feed, config.noise.bin_s, beam, Matcher(config.matching, feed, self.workers), timed)
+            beam = recipe(config.beam, config.signal.band_hz, self.geometry, feed, self.device)
+        return Engine(feed, config.noise.bin_s, beam, Matcher(config.matching, feed, self.device), timed)
 
     def scanner(self, source: RecordSource) -> Engine:
         """An engine for work in the background: it only matches, and on one thread."""
         feed = self.feed(source, workers=1)
-        return Engine(feed, self.config.noise.bin_s, None, Matcher(self.config.matching, feed, 1), nullcontext)
+        return Engine(
+            feed, self.config.noise.bin_s, None, Matcher(self.config.matching, feed, self._open(1)), nullcontext
+        )
 
     def cutter(self, feed: Feed) -> Cutter:
         return Cutter(self.config.templates, max(8, self.timebase.samples(self.template_length_s)), feed)
@@ -149,7 +157,8 @@ class Project:
         restacker = relocator = None
         if self.geometry and config.curation.relocate:
             short = self.timebase.samples(self._short_s())
-            relocator = Relocator(self.geometry, cutter.length, short, config.beam.min_stations)
+            search = choose_search(self.geometry, self._open(1), short, config.beam.exhaustive)
+            relocator = Relocator(search, cutter.length, short, config.beam.min_stations)
         if config.curation.stack != "none":
             restacker = Restacker(cutter, config.curation.stack, config.signal.band_hz, relocator)
         vetter = Vetter(catalogue, cutter, self._examined_ns)
@@ -164,6 +173,9 @@ class Project:
             raise InputError(
                 "there is nothing to detect with: add a [grid], or cut templates with `quakesift templates import`"
             )
+
+    def _open(self, workers: int) -> Device:
+        return open_device(self.config.compute.device, workers, self.config.compute.spectra_mb << 20)
 
     def _short_s(self) -> float:
         """The width of an onset; zero with no grid."""

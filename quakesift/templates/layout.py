@@ -1,12 +1,12 @@
 """Templates and data arranged for the correlation kernels."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from quakesift.arrays import Floats
+from quakesift.arrays import Bools, Floats
 from quakesift.kernels.correlation import Pattern, unit_waveforms
 from quakesift.templates.template import Template
 from quakesift.waveforms.block import Block
@@ -22,8 +22,8 @@ class Layout:
     live: frozenset[str]  # channels with any data
 
     @classmethod
-    def of(cls, block: Block, templates: Iterable[Template], also: Iterable[str] = ()) -> "Layout":
-        return cls.of_channels(block, sorted({channel for t in templates for channel in t.channels}.union(also)))
+    def of(cls, block: Block, templates: Iterable[Template]) -> "Layout":
+        return cls.of_channels(block, sorted({channel for t in templates for channel in t.channels}))
 
     @classmethod
     def of_channels(cls, block: Block, channels: Iterable[str]) -> "Layout":
@@ -34,17 +34,21 @@ class Layout:
                 np.fmax(data[rows[sensor.channel]], samples, out=data[rows[sensor.channel]])
         return cls(block.span.start, rows, data, frozenset(sensor.channel for sensor in block.sensors))
 
-    def can_match(self, template: Template) -> bool:
-        return len(self.live.intersection(template.channels)) >= _min_channels(template)
+    def live_rows(self) -> Bools:
+        return np.array([channel in self.live for channel in self.rows])
 
     def pattern(self, template: Template) -> Pattern:
-        rows = np.array([self.rows[channel] for channel in template.channels])
-        moveouts = template.moveouts - template.extent.start
-        return Pattern(unit_waveforms(template.waveforms), rows, moveouts, np.ones(rows.size), _min_channels(template))
+        return pattern_of(template, self.rows)
 
     def origin(self, template: Template, lag: int) -> int:
         """The origin sample of a match at a lag of the template's pattern."""
         return self.start + lag - template.extent.start
+
+
+def pattern_of(template: Template, rows_by_channel: Mapping[str, int]) -> Pattern:
+    rows = np.array([rows_by_channel[channel] for channel in template.channels])
+    moveouts = template.moveouts - template.extent.start
+    return Pattern(unit_waveforms(template.waveforms), rows, moveouts, np.ones(rows.size), _min_channels(template))
 
 
 def _min_channels(template: Template) -> int:

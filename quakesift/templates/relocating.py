@@ -4,9 +4,9 @@ import numpy as np
 from scipy import ndimage
 
 from quakesift.arrays import Floats
-from quakesift.detection.geometry import Geometry
 from quakesift.detection.locating import describe, place, refine
 from quakesift.detection.results import Source
+from quakesift.detection.search import Exhaustive
 from quakesift.detection.stacking import Features, Peak, Stacker, sensors_by_row
 from quakesift.kernels.windows import moving_kurtosis
 from quakesift.timebase import Span
@@ -26,10 +26,10 @@ def kurtosis_pulses(samples: Floats, window: int, width: float) -> Floats:
 
 
 class Relocator:
-    def __init__(self, geometry: Geometry, length: int, short: int, min_stations: int) -> None:
+    def __init__(self, search: Exhaustive, length: int, short: int, min_stations: int) -> None:
         """`length` is a template's and `short` an onset's, in samples."""
-        self._geometry, self._length, self._short = geometry, length, short
-        self._stacker = Stacker(geometry, min_stations, None, 1)
+        self._geometry, self._length, self._short = search.geometry, length, short
+        self._stacker = Stacker(search, min_stations, None)
 
     def locate(self, record: Block, old: Source) -> tuple[int, Source] | None:
         """The origin sample and source of a record whose old origin is sample zero; None if that stays better."""

@@ -57,6 +57,7 @@ class Template:
     def stations(self) -> frozenset[str]:
         return frozenset(self.source.arrivals[arrival].station for arrival in self.arrival_of)
 
+    @cached_property
     def s_minus_p_s(self) -> float:
         """At the middle one of its stations; zero if none has both phases."""
         delays = {(a.station, a.phase): a.delay_s for a in self.source.arrivals}

@@ -33,6 +33,7 @@ class Archive:
         self.location = location
         self._notices, self._cache = notices, cache
         self._extents = lru_cache(_INDEXES_KEPT)(self._index)
+        self._usable = lru_cache(_INDEXES_KEPT)(lambda file: tuple(self._plausible(file)))
         paths = _list_files(location)
         named = {path: _File(path, name[0], (name[1],)) for path in paths if (name := sds.parse(path))}
         loose = {path: self._extents(path) for path in paths if path not in named}
@@ -85,7 +86,7 @@ class Archive:
             if wanted(file.channel) if file.channel else any(span & span_ns for span in file.spans_ns):
                 yield file.path, [extent for extent in self._usable(file) if wanted(extent.channel)]
 
-    def _usable(self, file: _File) -> Iterator[Extent]:
+    def _plausible(self, file: _File) -> Iterator[Extent]:
         plausible = file.spans_ns[0].widened(DAY_NS, DAY_NS) if file.channel else ALL_TIME
         for extent in self._extents(file.path):
             if not extent.span_ns & plausible:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -21,21 +22,27 @@ class Block:
     def station_count(self) -> int:
         return len({sensor.site.station for sensor in self.sensors})
 
-    def cut(self, span: Span) -> "Block":
-        """A copy of a span inside this one, without the sensors that have no data in it."""
-        data = self.data[:, span.start - self.span.start : span.stop - self.span.start]
-        live = np.flatnonzero(~np.isnan(data).all(axis=1))
-        return Block(span, tuple(self.sensors[row] for row in live), data[live])
+    def frames(self, size: int) -> dict[Span, "Block"]:
+        """Copies of its whole frames, each without the sensors that have no data in it."""
+        data = self.data.reshape(len(self.data), len(self.span) // size, size)
+        blocks, sensors = {}, {}  # frames with the same sensors share one tuple, which `assemble` looks at once
+        present = ~np.asarray(np.isnan(data).all(axis=2))
+        for index, (frame, live) in enumerate(zip(self.span.pieces(size), present.T, strict=True)):
+            if (key := live.tobytes()) not in sensors:
+                sensors[key] = tuple(compress(self.sensors, live))
+            blocks[frame] = Block(frame, sensors[key], data[live, index])
+        return blocks
 
 
 def assemble(span: Span, blocks: Sequence[Block]) -> Block:
     """One block over `span`, from blocks that do not overlap each other."""
-    sensors = tuple(sorted({sensor for block in blocks for sensor in block.sensors}))
+    groups = {id(block.sensors): block.sensors for block in blocks}
+    sensors = tuple(sorted({sensor for group in groups.values() for sensor in group}))
     rows = {sensor: row for row, sensor in enumerate(sensors)}
+    targets = {key: np.array([rows[sensor] for sensor in group], int) for key, group in groups.items()}
     data = np.full((len(sensors), len(span)), np.nan, np.float32)
     for block in blocks:
         if shared := block.span & span:
             source = block.data[:, shared.start - block.span.start : shared.stop - block.span.start]
-            target = [rows[sensor] for sensor in block.sensors]
-            data[target, shared.start - span.start : shared.stop - span.start] = source
+            data[targets[id(block.sensors)], shared.start - span.start : shared.stop - span.start] = source
     return Block(span, sensors, data)

@@ -2,6 +2,7 @@
 
 from collections import OrderedDict
 from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -37,6 +38,8 @@ class Feed:
         self._source, self._conditioner, self._workers = source, conditioner, workers
         self._capacity = capacity // self.timebase.frame
         self._frames: OrderedDict[Span, Block] = OrderedDict()
+        self._ahead: dict[Span, Future[dict[Span, Block]]] = {}
+        self._reader = ThreadPoolExecutor(1, "read-ahead")
 
     def read(self, span: Span) -> Block:
         return assemble(span, self.frames(span))
@@ -45,17 +48,30 @@ class Feed:
         """The whole frames that overlap the span, each with only the sensors that have data in it."""
         size = self.timebase.frame
         wanted = list(span.aligned(size).pieces(size))
+        for ahead in [ahead for ahead in self._ahead if ahead & span]:
+            self._frames.update(self._ahead.pop(ahead).result())
         for missing in union(frame for frame in wanted if frame not in self._frames):
-            for piece in missing.pieces(_FRAMES_AT_ONCE * size):
-                raw_ns = self.timebase.to_ns(piece.widened(self.look_back, self.look_ahead))
-                records = self._source.read(raw_ns, self._conditioner.inventory.wants)
-                block = self._conditioner.condition(records, piece, self._workers)
-                self._frames.update((frame, block.cut(frame)) for frame in piece.pieces(size))
+            self._frames.update(self._condition(missing))
         for frame in wanted:
             self._frames.move_to_end(frame)
         blocks = [self._frames[frame] for frame in wanted]
         while len(self._frames) > self._capacity:
             self._frames.popitem(last=False)
+        return blocks
+
+    def read_ahead(self, span: Span) -> None:
+        """Start on a span in the background, for a source that does not change. Only the last two are kept."""
+        if span:
+            self._ahead = dict(list(self._ahead.items())[-1:])
+            self._ahead[span] = self._reader.submit(self._condition, span.aligned(self.timebase.frame))
+
+    def _condition(self, frames: Span) -> dict[Span, Block]:
+        size = self.timebase.frame
+        blocks: dict[Span, Block] = {}
+        for piece in frames.pieces(_FRAMES_AT_ONCE * size):
+            raw_ns = self.timebase.to_ns(piece.widened(self.look_back, self.look_ahead))
+            records = self._source.read(raw_ns, self._conditioner.inventory.wants)
+            blocks |= self._conditioner.condition(records, piece, self._workers).frames(size)
         return blocks
 
     def forget(self, since: int) -> None:

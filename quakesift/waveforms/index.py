@@ -10,7 +10,7 @@ from pathlib import Path
 from quakesift.cache import replace_file
 from quakesift.notices import Fault, Notices
 from quakesift.timebase import SECOND_NS, Span, union
-from quakesift.waveforms.records import BadRecordError, Damage, Header, Record, decode, scan
+from quakesift.waveforms.records import BadRecordError, Damage, Header, Record, decode, decode_all, scan
 
 _VERSION = 1
 _EXTENT_BYTES = 64 << 10
@@ -48,7 +48,7 @@ def index_file(path: Path, cache: Path | None) -> FileIndex:
         return index
     index = index_from(path, 0)
     if stored:
-        replace_file(stored, json.dumps([stamp, *astuple(index)]).encode())
+        replace_file(stored, lambda file: file.write(json.dumps([stamp, *astuple(index)]).encode()))
     return index
 
 
@@ -60,28 +60,38 @@ def index_from(path: Path, offset: int) -> FileIndex:
 
 def read_extents(path: Path, extents: Sequence[Extent], span_ns: Span) -> Iterator[tuple[Header, bytes]]:
     """The extents' records that overlap a span, with their offsets in the file."""
-    extents = [extent for extent in extents if extent.span_ns & span_ns]
+    for offset, content, channels in _contents(path, extents, span_ns):
+        yield from _records(offset, content, channels, span_ns)
+
+
+def decode_extents(path: Path, extents: Sequence[Extent], span_ns: Span, notices: Notices) -> Iterator[Record]:
+    for offset, content, channels in _contents(path, extents, span_ns):
+        try:
+            yield from decode_all(content, channels, span_ns)
+        except BadRecordError:
+            for header, raw in _records(offset, content, channels, span_ns):
+                try:
+                    yield from filter(None, [decode(raw)])
+                except BadRecordError as error:
+                    message = f"the record at byte {header.offset} is skipped: {error}"
+                    notices.report(Fault.BAD_RECORD, str(path), message, header.offset)
+
+
+def _contents(path: Path, extents: Sequence[Extent], span_ns: Span) -> Iterator[tuple[int, bytes, set[str]]]:
+    """Each stretch of the file that bears on a span: its offset, its bytes, and the channels wanted of it."""
+    extents = [e for e in extents if e.span_ns.start < span_ns.stop and span_ns.start < e.span_ns.stop]
     channels = {extent.channel for extent in extents}
     for part in union(Span(extent.offset, extent.offset + extent.size) for extent in extents):
         with path.open("rb") as file:
             file.seek(part.start)
             content = file.read(len(part))
-        for item in scan(content):
-            if isinstance(item, Header) and item.channel in channels and item.span_ns & span_ns:
-                yield (
-                    item._replace(offset=part.start + item.offset),
-                    content[item.offset : item.offset + item.size],
-                )
+        yield part.start, content, channels
 
 
-def decode_extents(path: Path, extents: Sequence[Extent], span_ns: Span, notices: Notices) -> Iterator[Record]:
-    for header, raw in read_extents(path, extents, span_ns):
-        try:
-            if record := decode(raw):
-                yield record
-        except BadRecordError as error:
-            message = f"the record at byte {header.offset} is skipped: {error}"
-            notices.report(Fault.BAD_RECORD, str(path), message, header.offset)
+def _records(offset: int, content: bytes, channels: set[str], span_ns: Span) -> Iterator[tuple[Header, bytes]]:
+    for item in scan(content):
+        if isinstance(item, Header) and item.channel in channels and item.span_ns & span_ns:
+            yield item._replace(offset=offset + item.offset), content[item.offset : item.offset + item.size]
 
 
 def _load(stored: Path, stamp: list[int]) -> FileIndex | None:

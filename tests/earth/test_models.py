@@ -8,7 +8,7 @@ from pyproj import Transformer
 from quakesift.earth.grid import Grid
 from quakesift.earth.models import open_model
 from quakesift.earth.places import Points, Site, local_map
-from quakesift.earth.traveltimes import grid_times_s
+from quakesift.earth.traveltimes import grid_times
 from quakesift.errors import InputError
 
 from recordings import DATA, needs_data
@@ -150,11 +150,12 @@ def test_a_lambert_grid_agrees_with_the_projections_published_definition(tmp_pat
 def test_times_are_cached_until_the_model_changes_and_a_damaged_cache_is_made_again(tmp_path):
     def times(vp, key):
         (tmp_path / "m.csv").write_text(f"top_depth_km,vp\n0,{vp}\n")
-        return grid_times_s(open_model(tmp_path / "m.csv", 1.73)[0], key, GRID, [SITE], tmp_path / "cache", 1)
+        table = grid_times(open_model(tmp_path / "m.csv", 1.73)[0], key, GRID, [SITE], tmp_path / "cache", 1)
+        return table.seconds(table.ticks)
 
     first = times(5, "one")
     assert np.array_equal(times(6, "one"), first)
-    np.testing.assert_allclose(times(6, "two"), first * 5 / 6, rtol=1e-6)
+    np.testing.assert_allclose(times(6, "two"), first * 5 / 6, atol=first.max() / 2**15)
     for path in (tmp_path / "cache").iterdir():
         path.write_bytes(b"junk")
     assert np.array_equal(times(5, "one"), first)

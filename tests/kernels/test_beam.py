@@ -36,7 +36,7 @@ def test_integer_stacks_use_each_nodes_own_rows(seed, count, workers):
 
     assert np.array_equal(value, beams.max(axis=0))
     assert np.array_equal(node, beams.argmax(axis=0))
-    assert np.array_equal(best_sum_per_node(features, Steering(rows, delays, 50), count), beams.max(axis=1))
+    assert np.array_equal(best_sum_per_node(features, Steering(rows, delays, 50), count, workers), beams.max(axis=1))
 
 
 @pytest.mark.parametrize(

@@ -4,8 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from quakesift import matched_filter
+from quakesift.kernels.bank import bank_of, lag_counts
 from quakesift.kernels.correlation import Pattern, exact_stack, unit_waveforms
-from quakesift.kernels.screen import screen
+from quakesift.kernels.devices import Cpu
+from quakesift.kernels.screen import Scan, screen
 
 import plain
 
@@ -23,6 +25,13 @@ def case(seed=0, templates=3, channels=5, length=100, samples=20_000):
 def plant(data, template, moveouts, sample, scale=1.0):
     for series, waveform, moveout in zip(data, template, moveouts, strict=True):
         series[sample + moveout :][: waveform.size] += scale * waveform
+
+
+def screened_stacks(patterns, data, budget_bytes=1 << 30):
+    bank = bank_of(patterns)
+    scan = Scan.for_noise(lag_counts(bank, data.shape[1]), keep_stacks=True)
+    screen(Cpu(2, budget_bytes).screener(bank), data, scan)
+    return [scan.stack(t) for t in range(len(patterns))]
 
 
 def hits(found):
@@ -63,7 +72,7 @@ def test_the_screen_follows_the_exact_stack_through_gaps():
     data[2, 12_000:14_000] = 7.0
     pattern = Pattern(unit_waveforms(templates[0]), np.arange(5), moveouts[0], weights[0], 2)
 
-    (screened,) = screen([pattern], data, lambda _, stack: stack.copy(), workers=1)
+    (screened,) = screened_stacks([pattern], data)
 
     exact = exact_stack(pattern, data, screened.size)
     assert np.array_equal(np.isnan(screened), np.isinf(exact))
