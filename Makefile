@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench bench-live bench-science
+.PHONY: demo test lint bench bench-scale bench-live bench-science
 
 demo: .venv/.product
 	$(BIN)/quakesift demo
@@ -16,7 +16,14 @@ lint: .venv/.tools
 
 bench: .venv-peers/.peers
 	.venv-peers/bin/python benchmarks/matching.py
+	.venv-peers/bin/python benchmarks/matching.py --templates 10
+	.venv-peers/bin/python benchmarks/matching.py --channels 12 --seconds 1.2
 	.venv-peers/bin/python benchmarks/beam.py
+
+bench-scale: .venv/.tools
+	PYTHONPATH=tests $(BIN)/python benchmarks/paper.py
+	PYTHONPATH=tests $(BIN)/python benchmarks/growth.py
+	PYTHONPATH=tests $(BIN)/python benchmarks/search.py
 
 bench-live: .venv/.tools
 	PYTHONPATH=tests $(BIN)/python benchmarks/latency.py

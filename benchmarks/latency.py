@@ -1,4 +1,4 @@
-"""How long an event takes to reach Kafka, with 261 channels and 1,400 templates, in real time.
+"""How long an event takes to reach Kafka, and what the daemon costs, with the paper's workload in real time.
 
 The server, the daemon, the broker and the consumer share the machine. The first minutes of data
 are sent at once, so that the thresholds are set; the rest come at their natural pace.
@@ -6,16 +6,16 @@ are sent at once, so that the thresholds are set; the rest come at their natural
 
 import asyncio
 import json
+import sys
 import tempfile
 import threading
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 from quakesift.catalog.store import Catalogue
 from quakesift.config.loading import load_config
-from quakesift.demo import synthetic
 from quakesift.notices import Notices
 from quakesift.project.assembly import Project
 from quakesift.replay.playback import Playback
@@ -28,22 +28,10 @@ import scenario
 from brokers import Broker
 from processes import daemon, free_port, live_tables, metric
 from timing import hardware
+from workload import GRID, Workload
 
-STATIONS, TEMPLATES, FAMILIES = 87, 1400, 10
-HEAD_START_S, FIRST_TIMED_S, END_S = 320, 380, 860
-GRID = """
-[grid]
-latitude = [44.5, 45.5]
-longitude = [5.8, 7.2]
-depth_km = [0, 30]
-spacing_km = 1.5
-[signal]
-rate_hz = 50
-band_hz = [1, 12]
-[templates]
-learn = false
-min_snr = 0
-"""
+HEAD_START_S, FIRST_TIMED_S, END_S = 480, 420, 1000
+EVERY_S = float(sys.argv[1]) if sys.argv[1:] else 60  # between events
 
 
 class HeadStart(Playback):
@@ -51,36 +39,14 @@ class HeadStart(Playback):
         return played_s + HEAD_START_S if (played_s := super().played_s()) >= 0 else played_s
 
 
-def fill_library(project: Project) -> int:
-    """Beside the true templates, others with their stations and moveouts and random waveforms.
-
-    Returns the engine's look-ahead.
-    """
-    rng = np.random.default_rng(1)
-    with Catalogue(project.directory) as catalogue:
-        true = catalogue.library.active(project.config.signal)
-        with catalogue.transaction(project.provenance) as transaction:
-            for number in range(len(true), TEMPLATES):
-                model = true[number % len(true)]
-                spectra = np.fft.rfft(model.waveforms)
-                shuffled = np.fft.irfft(spectra * np.exp(2j * np.pi * rng.random(spectra.shape)))
-                transaction.add_template(replace(model, waveforms=shuffled))
-    print(f"  {TEMPLATES} templates of {true[0].waveforms.shape}, {project.geometry.grid.size:,} nodes")
-    return project.engine(project.archive).look_ahead(true)
-
-
 def main(folder: Path) -> None:
-    print(f"{3 * STATIONS} channels at 100 Hz; {hardware()}")
-    rng, sites = np.random.default_rng(0), synthetic.network(STATIONS, 75.0)
-    places = [synthetic.place(*rng.uniform(-45, 45, 2), rng.uniform(5, 15)) for _ in range(FAMILIES)]
-    times_s = np.arange(20, END_S - 90, 7.3)
-    quakes = [scenario.quake(time_s, 30, i % FAMILIES, places[i % FAMILIES]) for i, time_s in enumerate(times_s)]
-    broker, port = Broker(folder), free_port()
-    records = scenario.record(quakes, END_S, sites=sites)
-    config = scenario.write_project(folder, records, broker.table + live_tables(port), GRID, sites)
-    scenario.import_templates(config, quakes[:FAMILIES])
+    load, broker, port = Workload(folder, seconds=END_S, every_s=EVERY_S).write_waveforms(), Broker(folder), free_port()
+    config, quakes = load.project("live", 1406, GRID + broker.table + live_tables(port)), load.quakes
     project = Project(load_config(config))
-    look_ahead, timebase = fill_library(project), project.timebase
+    with Catalogue(project.directory) as catalogue:
+        look_ahead = project.engine(project.archive).look_ahead(catalogue.library.active(project.config.signal))
+    timebase = project.timebase
+    print(f"{3 * load.stations} channels at 100 Hz, {project.geometry.grid.size:,} nodes; {hardware()}")
 
     tape = Tape(Archive(folder / "waveforms", Notices()))
     playback = HeadStart(tape, speed=1.0)
@@ -92,9 +58,14 @@ def main(folder: Path) -> None:
     received_s = {}  # on the tape's clock, by event and revision
     with broker.running(), daemon(config) as run:
         consumer = broker.consumer()
+        process, steady = psutil.Process(run.popen.pid), None
         while playback.played_s() < END_S:
+            if not steady and playback.played_s() > HEAD_START_S + 100:
+                steady = playback.played_s(), sum(process.cpu_times()[:2])
             if (record := consumer.poll(0.05)) and not record.error():
                 received_s.setdefault(record.value(), playback.played_s())
+        cores = (sum(process.cpu_times()[:2]) - steady[1]) / (END_S - steady[0])
+        print(f"  the daemon takes {cores:.2f} of a core and {process.memory_info().rss / 1e9:.1f} GB")
         consumer.close()
         busy = {stage: metric(config, "stage_seconds_total", stage=stage) for stage in ("store", "beam", "matching")}
         run.stop()

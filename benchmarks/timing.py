@@ -2,10 +2,13 @@
 
 import platform
 import time
+import timeit
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
-from quakesift.kernels.threads import available_cores
+import numpy as np
+
+from quakesift.kernels.threads import available_cores, map_threads
 
 
 def best_seconds(rivals: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, float]:
@@ -18,6 +21,18 @@ def best_seconds(rivals: Mapping[str, Callable[[], object]], rounds: int) -> dic
     for name, seconds in best.items():
         print(f"  {name:<58}{seconds:8.3f} s")
     return best
+
+
+def matrix_flops() -> float:
+    matrix = np.ones((3000, 3000), np.float32)
+    return 2 * 3000**3 / min(timeit.repeat(lambda: matrix @ matrix, number=1))
+
+
+def copy_bytes_per_s() -> float:
+    """On all cores, beyond the caches."""
+    pairs = np.ones((available_cores(), 2, 1 << 28), np.uint8)
+    seconds = min(timeit.repeat(lambda: map_threads(lambda pair: np.copyto(*pair), pairs, len(pairs)), number=1))
+    return pairs.nbytes / 2 / seconds
 
 
 def hardware() -> str:

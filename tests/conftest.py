@@ -9,12 +9,12 @@ pytest.register_assert_rewrite("scenario", "processes")
 
 
 def pytest_addoption(parser):
-    parser.addoption("--no-skips", action="store_true", help="count a skipped test as a failure")
+    parser.addoption("--no-skips", action="store_true", help="count a skipped test as a failure, unless it needs a GPU")
 
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item):
     report = yield
-    if report.skipped and item.config.getoption("--no-skips"):
+    if report.skipped and item.config.getoption("--no-skips") and not item.get_closest_marker("gpu"):
         report.outcome, report.longrepr = "failed", f"not allowed to skip: {report.longrepr[2]}"
     return report

@@ -13,6 +13,7 @@ from quakesift.templates.layout import Layout
 from quakesift.timebase import Span
 
 import plain
+import search
 import sensitivity
 from processes import covered_until_ns, daemon, free_port, live_tables, playback
 from recordings import DATA, TOLERANCES_S, needs_data, reference, score, write_project, write_shifted
@@ -190,3 +191,10 @@ def test_matching_reaches_far_below_the_beam_and_a_stack_below_its_noisy_first_v
     half_found = bench.half_found(sensitivity.Aftershock.at(bench.record, sensitivity.AFTERSHOCKS[0]))
     assert half_found["clear"] <= half_found["beam"] - 0.7
     assert half_found["stacked"] < half_found["noisy"]
+
+
+def test_on_a_finer_grid_coarse_to_fine_gives_the_exhaustive_searchs_detections(tmp_path):
+    config = write_project(BARDARBUNGA, tmp_path)
+    ours, theirs = (search.search(config, exhaustive, finer=1.6)[0] for exhaustive in (False, True))
+    assert len(theirs) > 25
+    assert [(d.time_ns, d.score) for d in ours] == [(d.time_ns, d.score) for d in theirs]

@@ -9,6 +9,7 @@ from quakesift.detection.geometry import Geometry
 from quakesift.detection.results import Arrival, Detection, Hypocentre, Source
 from quakesift.detection.stacking import Features, Peak, Stacker
 from quakesift.earth.places import PHASES
+from quakesift.kernels.jit import kernel
 from quakesift.timebase import Span
 
 _REFINEMENTS = (0.5, 0.125)  # steps in cells, each tried three either side
@@ -38,19 +39,27 @@ def refine(geometry: Geometry, peak: Peak, features: Features, slack: int) -> Fi
     grid, rate_hz = geometry.grid, geometry.timebase.rate_hz
     rows, _ = geometry.arrivals(peak.node, peak.working)
     values = features.cut(Span(peak.sample - slack, peak.sample + slack + geometry.reach + 2)).values[rows]
-    windows = np.lib.stride_tricks.sliding_window_view(np.nan_to_num(values), 2 * slack + 2, axis=1)
     index = np.array(np.unravel_index(peak.node, grid.shape), float)
     for step in _REFINEMENTS:
         trials = np.clip(index[:, None] + step * _OFFSETS, 0, np.subtract(grid.shape, 1)[:, None])
-        whole, fraction = np.divmod(rate_hz * geometry.times_s(list(trials), rows), 1)
-        picked = windows[np.arange(rows.size)[:, None], whole.astype(int)]  # [row, trial, sample]
-        sums = np.einsum("rts,rt->ts", picked[..., :-1], 1 - fraction) + np.einsum(
-            "rts,rt->ts", picked[..., 1:], fraction
-        )
+        sums = _sums_between_samples(values, rate_hz * geometry.times_s(list(trials), rows), 2 * slack + 1)
         trial, shift = np.unravel_index(np.argmax(sums.round(4)), sums.shape)  # in a tie, the nearest
         index = trials[:, trial]
     delays = rate_hz * geometry.times_s(list(index[:, None]), np.arange(len(geometry.stations)))[:, 0]
     return Fit(index, peak.sample - slack + int(shift), rows, delays, float(sums[trial, shift]))
+
+
+@kernel
+def _sums_between_samples(values: Floats, delays: Floats, count: int) -> Floats:
+    """[trial, sample] of values[row, sample] at fractional delays[row, trial]."""
+    sums = np.zeros((delays.shape[1], count))
+    for row in range(len(values)):
+        present = np.where(np.isnan(values[row]), 0.0, values[row])
+        for trial, delay in enumerate(delays[row]):
+            window, fraction, out = present[int(delay) :], delay - int(delay), sums[trial]
+            for i in range(count):
+                out[i] += (1 - fraction) * window[i] + fraction * window[i + 1]
+    return sums
 
 
 def place(geometry: Geometry, stacker: Stacker, peak: Peak, fit: Fit, features: Features, slack: int) -> Hypocentre:

@@ -55,7 +55,7 @@ class Outskirts:
         count = self._coarse.reach + self._inner.reach // self._step + 1
         start = peak.sample - self._coarse.reach * self._step
         span = Span(start, start + (count + self._coarse.reach + 1) * self._step)
-        values = np.nan_to_num(features.cut(span.widened(self._step, -self._step)).values).clip(0)
+        values = np.fmax(features.cut(span.widened(self._step, -self._step)).values, 0)
         means = values.reshape(len(values), -1, self._step).mean(axis=2)
         value, node = self._stacker.per_sample(means[:, :-1] + means[:, 1:], peak.working, count)
         best = int(np.argmax(value))

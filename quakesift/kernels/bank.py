@@ -55,3 +55,20 @@ def unit_weights(bank: Bank) -> Floats:
     """[channel]: scaled so that each pattern's have unit norm."""
     norms = np.sqrt(np.add.reduceat(bank.weights**2, bank.bounds[:-1]))
     return np.asarray(bank.weights / np.repeat(norms, np.diff(bank.bounds)))
+
+
+def by_stations(bank: Bank) -> Ints:
+    """An order of the patterns in which neighbours have most of their rows in common."""
+    uses = np.zeros((len(bank.min_channels), bank.rows.max() + 1), np.float32)
+    uses[np.repeat(np.arange(len(uses)), np.diff(bank.bounds)), bank.rows] = 1
+
+    def arrange(patterns: Ints) -> Ints:
+        if patterns.size <= 8:
+            return patterns
+        some = uses[patterns]
+        one = some[np.argmin(some @ some[0])]
+        other = some[np.argmin(some @ one)]
+        halves = np.array_split(patterns[np.argsort(some @ (one - other), kind="stable")], 2)
+        return np.concatenate([arrange(half) for half in halves])
+
+    return arrange(np.arange(len(uses)))

@@ -9,7 +9,7 @@ import numpy as np
 
 from quakesift.arrays import Bools, Floats, Ints
 from quakesift.kernels import fourier, simd
-from quakesift.kernels.bank import Bank, channels_of, pattern_at, unit_weights
+from quakesift.kernels.bank import Bank, by_stations, channels_of, pattern_at, unit_weights
 from quakesift.kernels.fourier import SERIES, Tables
 from quakesift.kernels.jit import kernel, summing_kernel
 from quakesift.kernels.screen import Peaks, Scan
@@ -30,7 +30,9 @@ class _Batch(NamedTuple):
     patterns: Ints
     bounds: Ints  # of each pattern's channels
     offsets: Ints  # [channel]: of its row and first block, within one frequency of the data's spectra
-    spectra: Floats  # [frequency, 1, part, channel]
+    spectra: Floats  # [channel // SERIES, frequency, 1, part, channel % SERIES]
+    places: Ints  # [channel]: of its first coefficient in those
+    lines: Ints  # the cache lines that it reads in one frequency of the data's spectra
     power: Floats  # [pattern, band]
 
 
@@ -47,9 +49,7 @@ class CpuScreener:
     def __init__(self, bank: Bank, workers: int, budget_bytes: int) -> None:
         self.bank, self.workers = bank, workers
         self._weights, self._cache = unit_weights(bank), SpectrumCache[_Batch](budget_bytes)
-        # Patterns with the same stations go together, so that a batch reads few rows.
-        rows = np.split(bank.rows, bank.bounds[1:-1])
-        self._order = np.array(sorted(range(len(rows)), key=lambda t: sorted(rows[t].tolist())))
+        self._order = by_stations(bank)  # so that a batch reads few rows
 
     def scan(self, stretches: Iterable[Stretch], blocking: Blocking, scan: Scan) -> Iterator[Peaks]:
         most = max(1, min(_BATCH, _SUMS_BYTES // (blocking.size * SERIES * 4), -(-self._order.size // self.workers)))
@@ -75,12 +75,15 @@ class CpuScreener:
     def _batch(self, patterns: Ints, blocking: Blocking, plan: Tables, scratch: _Scratch) -> tuple[_Batch, int]:
         channels, bounds = channels_of(self.bank, patterns)
         blocks, delays = np.divmod(self.bank.moveouts[channels], blocking.period)
-        spectra = simd.aligned(blocking.size // 2 + 1, 1, 2, -(-channels.size // SERIES) * SERIES)
+        spectra = simd.aligned(-(-channels.size // SERIES), blocking.size // 2 + 1, 1, 2, SERIES)
         weights = self._weights[channels] / (4 * blocking.size)  # for the scale of the three transforms
         _template_spectra(self.bank.waveforms, channels, delays, weights, plan, scratch.work, scratch.series, spectra)
         offsets = self.bank.rows[channels] * 2 * blocking.width + blocks
-        power = np.add.reduceat(_band_power(spectra, 0)[:, : channels.size], bounds[:-1], axis=1).T
-        return _Batch(patterns, bounds, offsets, spectra, np.ascontiguousarray(power)), spectra.nbytes
+        reads = offsets[:, None, None] + np.array([[0], [blocking.width]]) + [0, LANES, BLOCKS - 1]
+        lines = np.unique(reads // LANES) * LANES
+        places = np.arange(channels.size) // SERIES * spectra[0].size + np.arange(channels.size) % SERIES
+        power = np.add.reduceat(np.vstack([_band_power(some, 0).T for some in spectra])[: channels.size], bounds[:-1])
+        return _Batch(patterns, bounds, offsets, spectra, places, lines, np.ascontiguousarray(power)), spectra.nbytes
 
 
 @kernel
@@ -101,7 +104,7 @@ def _template_spectra(
             waveform, placed = waveforms[channels[c]], series[(c - first) * stride + delays[c] :]
             for i in range(waveform.size):
                 placed[i] = waveform[i] * np.float32(weights[c])
-        fourier.forward(series, 0, stride, plan, work, out, first)
+        fourier.forward(series, 0, stride, plan, work, out[first // SERIES], 0)
 
 
 @kernel
@@ -141,18 +144,22 @@ def _bins_that_count(templates: Floats, data: Floats, bins: int) -> int:
 @kernel
 def _multiply(batch: _Batch, wanted: Bools, data: Floats, bins: int, sums: Floats) -> None:
     """sums[pattern, frequency, part, block]: over the pattern's channels, conj(template) times data."""
-    templates, offsets, bounds = batch.spectra, batch.offsets, batch.bounds
-    channels, width = templates.shape[3], data.shape[3]
+    templates, places, offsets, bounds, width = batch.spectra, batch.places, batch.offsets, batch.bounds, data.shape[3]
+    lines = batch.lines
     for k in range(bins):
-        coefficients, blocks = k * 2 * channels, k * data.shape[1] * 2 * width
+        coefficients, blocks = k * 2 * SERIES, k * data.shape[1] * 2 * width
         for t in range(wanted.size):
+            # Rows lie too far apart for the processor to foresee, so each pattern fetches its share of the next bin.
+            for line in range(t * lines.size // wanted.size, (t + 1) * lines.size // wanted.size):
+                simd.prefetch(data, blocks + data.shape[1] * 2 * width + lines[line])
+            for j in range(bounds[t], bounds[t + 1], LANES):
+                simd.prefetch(templates, coefficients + 4 * SERIES + places[j])
+                simd.prefetch(templates, coefficients + 5 * SERIES + places[j])
             # Eight sums, so that no addition waits for the one before.
             a = b = c = d = e = f = g = h = simd.zeros(data)
             for j in range(bounds[t], bounds[t + wanted[t]]):
-                real, imaginary = (
-                    simd.repeat(templates, coefficients + j),
-                    simd.repeat(templates, coefficients + channels + j),
-                )
+                at = coefficients + places[np.uintp(j)]
+                real, imaginary = simd.repeat(templates, at), simd.repeat(templates, at + SERIES)
                 at = blocks + offsets[np.uintp(j)]
                 x, y = simd.load(data, at), simd.load(data, at + width)
                 a, b, c, d = a + real * x, b + imaginary * y, c + real * y, d + imaginary * x

@@ -68,6 +68,19 @@ def store(_typing: Any, array: Any, index: Any, vector: Any) -> Any:
 
 
 @_operation
+def prefetch(_typing: Any, array: Any, index: Any) -> Any:
+    """Start fetching a cache line that will be read soon. It may lie beyond the array."""
+
+    def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        address = builder.bitcast(_pointer(context, builder, array, *values), cgutils.voidptr_t)
+        options = [ir.IntType(32)(option) for option in (0, 2, 1)]  # to read, into the second level, as data
+        kind = ir.FunctionType(ir.VoidType(), [value.type for value in (address, *options)])
+        builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), [address, *options])
+
+    return types.void(array, types.intp), emit
+
+
+@_operation
 def zeros(_typing: Any, array: Any) -> Any:
     """A vector of zeros with the array's element type."""
 

@@ -28,6 +28,8 @@ class Layout:
     @classmethod
     def of_channels(cls, block: Block, channels: Iterable[str]) -> "Layout":
         rows = {channel: row for row, channel in enumerate(channels)}
+        if list(rows) == [sensor.channel for sensor in block.sensors]:
+            return cls(block.span.start, rows, np.ascontiguousarray(block.data), frozenset(rows))
         data = np.full((len(rows), len(block.span)), np.nan, np.float32)
         for sensor, samples in zip(block.sensors, block.data, strict=True):
             if sensor.channel in rows:  # twice, if it changes epoch within the block

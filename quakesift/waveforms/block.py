@@ -8,7 +8,7 @@ from itertools import compress
 import numpy as np
 
 from quakesift.arrays import Floats
-from quakesift.timebase import Span
+from quakesift.timebase import Span, union
 from quakesift.waveforms.inventory import Sensor
 
 
@@ -40,7 +40,9 @@ def assemble(span: Span, blocks: Sequence[Block]) -> Block:
     sensors = tuple(sorted({sensor for group in groups.values() for sensor in group}))
     rows = {sensor: row for row, sensor in enumerate(sensors)}
     targets = {key: np.array([rows[sensor] for sensor in group], int) for key, group in groups.items()}
-    data = np.full((len(sensors), len(span)), np.nan, np.float32)
+    data = np.empty((len(sensors), len(span)), np.float32)
+    for hole in span.less(union(filter(None, (b.span & span for b in blocks if len(b.sensors) == len(sensors))))):
+        data[:, hole.start - span.start : hole.stop - span.start] = np.nan
     for block in blocks:
         if shared := block.span & span:
             source = block.data[:, shared.start - block.span.start : shared.stop - block.span.start]

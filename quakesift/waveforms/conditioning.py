@@ -12,7 +12,7 @@ from quakesift.notices import Fault, Notices
 from quakesift.timebase import SECOND_NS, Span, Timebase, iso
 from quakesift.waveforms import faults
 from quakesift.waveforms.block import Block
-from quakesift.waveforms.filters import RESAMPLING_REACH, BandPass, interpolate, interpolation_table
+from quakesift.waveforms.filters import RESAMPLING_REACH, BandPass, interpolate, interpolation_table, positions_in
 from quakesift.waveforms.inventory import Inventory, Sensor
 from quakesift.waveforms.records import Record
 from quakesift.waveforms.stitching import Run, stitch
@@ -86,10 +86,8 @@ class Conditioner:
 
     def _resample(self, run: Run, part: Span) -> Floats:
         # Seconds since the part's start, so that they keep their precision.
-        times_s = np.arange(len(part)) / self.timebase.rate_hz
         stamps_s = (run.starts_ns - self.timebase.time_ns(part.start)) / SECOND_NS
-        record = np.maximum(np.searchsorted(stamps_s, times_s + 1e-9, "right") - 1, 0)
-        positions = run.firsts[record] + (times_s - stamps_s[record]) * run.rates_hz[record]
+        positions = positions_in(run.firsts, stamps_s, run.rates_hz, len(part), self.timebase.rate_hz)
         decimation = float(f"{run.rates_hz[0] / self.timebase.rate_hz:.2g}")  # one filter for rates a hair off
         return interpolate(run.samples, positions, interpolation_table(decimation))
 

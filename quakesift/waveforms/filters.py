@@ -9,7 +9,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from quakesift.arrays import Floats
+from quakesift.arrays import Floats, Ints
+from quakesift.kernels import simd
 from quakesift.kernels.jit import kernel, summing_kernel
 
 RESAMPLING_REACH = 12  # samples either side, at the slower of the two rates
@@ -28,10 +29,22 @@ def interpolation_table(decimation: float) -> Floats:
     return taps
 
 
+@kernel
+def positions_in(firsts: Ints, stamps_s: Floats, rates_hz: Floats, count: int, rate_hz: float) -> Floats:
+    """The fractional indices of `count` new samples from time zero, each by the stamp of the record that it is in."""
+    positions, record = np.empty(count), 0
+    for i in range(count):
+        time_s = i / rate_hz
+        while record + 1 < stamps_s.size and stamps_s[record + 1] <= time_s + 1e-9:
+            record += 1
+        positions[i] = firsts[record] + (time_s - stamps_s[record]) * rates_hz[record]
+    return positions
+
+
 @summing_kernel
 def interpolate(samples: Floats, positions: Floats, table: Floats) -> Floats:
     """The band-limited signal at fractional indices; NaN too near either end."""
-    phases, width = table.shape
+    phases, width = _PHASES, table.shape[1]
     values = np.full(positions.size, np.nan)
     for i in range(positions.size):
         whole, phase = divmod(round(positions[i] * phases), phases)
@@ -74,12 +87,19 @@ class BandPass:
 
 @kernel
 def convolve(samples: Floats, taps: Floats) -> Floats:
-    """Where the two overlap fully. Each sum runs in one fixed order, so it is the same to the bit."""
-    out = np.zeros(samples.size - taps.size + 1)
-    for start in range(0, out.size, 1024):
-        tile = out[start : start + 1024]
+    """Where it overlaps the contiguous, double taps fully. Sums run in one fixed order, so they never vary."""
+    count, lanes = samples.size - taps.size + 1, simd.VECTOR_BYTES // 8
+    padded, out = np.zeros(samples.size + 8 * lanes), np.empty(count + 8 * lanes)
+    for i in range(samples.size):
+        padded[i] = samples[i]
+    for start in range(0, count, 8 * lanes):
+        a = b = c = d = e = f = g = h = simd.zeros(out)
         for j in range(taps.size):
-            shifted, tap = samples[start + taps.size - 1 - j :], taps[j]
-            for i in range(tile.size):
-                tile[i] += tap * shifted[i]
-    return out
+            tap, at = simd.repeat(taps, j), start + taps.size - 1 - j
+            a, b = a + tap * simd.load(padded, at), b + tap * simd.load(padded, at + lanes)
+            c, d = c + tap * simd.load(padded, at + 2 * lanes), d + tap * simd.load(padded, at + 3 * lanes)
+            e, f = e + tap * simd.load(padded, at + 4 * lanes), f + tap * simd.load(padded, at + 5 * lanes)
+            g, h = g + tap * simd.load(padded, at + 6 * lanes), h + tap * simd.load(padded, at + 7 * lanes)
+        for i, vector in enumerate((a, b, c, d, e, f, g, h)):
+            simd.store(out, start + i * lanes, vector)
+    return out[:count]

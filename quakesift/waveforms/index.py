@@ -7,10 +7,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import astuple, dataclass
 from pathlib import Path
 
+import numpy as np
+
 from quakesift.cache import replace_file
 from quakesift.notices import Fault, Notices
 from quakesift.timebase import SECOND_NS, Span, union
-from quakesift.waveforms.records import BadRecordError, Damage, Header, Record, decode, decode_all, scan
+from quakesift.waveforms.bulk import Headers, sound_headers, sound_records
+from quakesift.waveforms.records import BadRecordError, Damage, Header, Record, decode, scan
 
 _VERSION = 1
 _EXTENT_BYTES = 64 << 10
@@ -48,14 +51,15 @@ def index_file(path: Path, cache: Path | None) -> FileIndex:
         return index
     index = index_from(path, 0)
     if stored:
-        replace_file(stored, lambda file: file.write(json.dumps([stamp, *astuple(index)]).encode()))
+        replace_file(stored, lambda file: file.write(_dump(index, stamp)))
     return index
 
 
 def index_from(path: Path, offset: int) -> FileIndex:
     """Of what follows an offset in a file that is not empty."""
     with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
-        return _summarise(scan(content, offset))
+        headers = sound_headers(content, offset)
+        return FileIndex(_extents(headers), (), ()) if headers else _summarise(scan(content, offset))
 
 
 def read_extents(path: Path, extents: Sequence[Extent], span_ns: Span) -> Iterator[tuple[Header, bytes]]:
@@ -66,15 +70,15 @@ def read_extents(path: Path, extents: Sequence[Extent], span_ns: Span) -> Iterat
 
 def decode_extents(path: Path, extents: Sequence[Extent], span_ns: Span, notices: Notices) -> Iterator[Record]:
     for offset, content, channels in _contents(path, extents, span_ns):
-        try:
-            yield from decode_all(content, channels, span_ns)
-        except BadRecordError:
-            for header, raw in _records(offset, content, channels, span_ns):
-                try:
-                    yield from filter(None, [decode(raw)])
-                except BadRecordError as error:
-                    message = f"the record at byte {header.offset} is skipped: {error}"
-                    notices.report(Fault.BAD_RECORD, str(path), message, header.offset)
+        if (records := sound_records(content, channels, span_ns)) is not None:
+            yield from records
+            continue
+        for header, raw in _records(offset, content, channels, span_ns):
+            try:
+                yield from filter(None, [decode(raw)])
+            except BadRecordError as error:
+                message = f"the record at byte {header.offset} is skipped: {error}"
+                notices.report(Fault.BAD_RECORD, str(path), message, header.offset)
 
 
 def _contents(path: Path, extents: Sequence[Extent], span_ns: Span) -> Iterator[tuple[int, bytes, set[str]]]:
@@ -94,6 +98,13 @@ def _records(offset: int, content: bytes, channels: set[str], span_ns: Span) -> 
             yield item._replace(offset=offset + item.offset), content[item.offset : item.offset + item.size]
 
 
+def _dump(index: FileIndex, stamp: list[int]) -> bytes:
+    extents = [
+        (e.channel, e.rate_hz, (e.span_ns.start, e.span_ns.stop), e.offset, e.size, e.records) for e in index.extents
+    ]
+    return json.dumps([stamp, extents, list(map(astuple, index.damage)), index.other_records]).encode()
+
+
 def _load(stored: Path, stamp: list[int]) -> FileIndex | None:
     try:
         stored_stamp, extents, damage, other_records = json.loads(stored.read_bytes())
@@ -109,37 +120,36 @@ def _load(stored: Path, stamp: list[int]) -> FileIndex | None:
 
 
 def _summarise(items: Iterable[Header | Damage]) -> FileIndex:
-    growing: dict[str, list[Header]] = {}
-    extents: list[Extent] = []
+    rows: list[tuple[object, ...]] = []
     damage: list[Damage] = []
     other_records: list[int] = []
     for item in items:
         if isinstance(item, Damage):
             damage.append(item)
-            if len(damage) > _MAX_DAMAGE and not growing:
+            if len(damage) > _MAX_DAMAGE and not rows:
                 break
         elif not item.span_ns:
             other_records.append(item.offset)
         else:
-            run = growing.setdefault(item.channel, [])
-            if run and not _continues(run, item):
-                extents.append(_extent(run))
-                run.clear()
-            run.append(item)
-    extents.extend(map(_extent, growing.values()))
-    return FileIndex(tuple(extents), tuple(damage), tuple(other_records))
+            rows.append((item.channel, item.span_ns.start, item.span_ns.stop, item.rate_hz, item.offset, item.size, 0))
+    extents = _extents(Headers(*map(np.array, zip(*rows, strict=True)))) if rows else ()
+    return FileIndex(extents, tuple(damage), tuple(other_records))
 
 
-def _continues(run: list[Header], header: Header) -> bool:
-    return (
-        header.offset - run[0].offset < _EXTENT_BYTES
-        and abs(header.span_ns.start - run[-1].span_ns.stop) <= _JOIN_NS
-        and abs(header.rate_hz / run[0].rate_hz - 1) < 0.01
+def _extents(headers: Headers) -> tuple[Extent, ...]:
+    order = np.argsort(headers.channels, kind="stable")
+    channels, starts_ns, stops_ns, rates_hz, offsets, sizes, _ = (column[order] for column in headers)
+    continues = (channels[1:] == channels[:-1]) & (np.diff(offsets // _EXTENT_BYTES) == 0)
+    continues &= (np.abs(starts_ns[1:] - stops_ns[:-1]) <= _JOIN_NS) & (np.abs(rates_hz[1:] / rates_hz[:-1] - 1) < 0.01)
+    firsts = np.append(0, np.flatnonzero(~continues) + 1)
+    columns = (
+        channels[firsts],
+        rates_hz[firsts],
+        np.minimum.reduceat(starts_ns, firsts),
+        np.maximum.reduceat(stops_ns, firsts),
+        offsets[firsts],
+        np.maximum.reduceat(offsets + sizes, firsts) - offsets[firsts],
+        np.diff(firsts, append=order.size),
     )
-
-
-def _extent(run: list[Header]) -> Extent:
-    first, last = run[0], run[-1]
-    span_ns = Span(min(h.span_ns.start for h in run), max(h.span_ns.stop for h in run))
-    size = last.offset + last.size - first.offset
-    return Extent(first.channel, first.rate_hz, span_ns, first.offset, size, len(run))
+    rows = zip(*(column.tolist() for column in columns), strict=True)
+    return tuple(Extent(channel, rate_hz, Span(start, stop), *rest) for channel, rate_hz, start, stop, *rest in rows)

@@ -1,9 +1,11 @@
 """miniSEED 2 and 3 records: finding, decoding and writing them."""
 
+import math
 import re
-from collections.abc import Container, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 from mmap import mmap
 from typing import NamedTuple
 
@@ -11,16 +13,14 @@ import numpy as np
 import pymseed
 
 from quakesift.arrays import Array
-from quakesift.timebase import ALL_TIME, EARLIEST_NS, LATEST_NS, SECOND_NS, Span
-from quakesift.waveforms import libmseed
+from quakesift.timebase import EARLIEST_NS, LATEST_NS, SECOND_NS, Span
 
 MAX_RECORD_BYTES = 1 << 20
 
 # How a record of version 2 or 3 begins; used to find the next one after damage.
 _RECORD_START = re.compile(rb"[0-9 \x00]{6}[DRQM][ \x00]|MS\x03")
 _FILLER = re.compile(rb"(?:[0-9]{6}[ ]|[ \x00])*+")
-_RATES_HZ = (1e-4, 1e6)
-_TEXT = int(pymseed.DataEncoding.TEXT)
+RATES_HZ = (1e-4, 1e6)
 
 
 class BadRecordError(Exception):
@@ -33,11 +33,24 @@ class Record:
     start_ns: int
     rate_hz: float
     samples: Array
+    joints: Sequence[int] = ()  # if it was joined from several, the samples at which the others began
 
     @property
     def stop_ns(self) -> int:
         """When the sample after the last is due."""
         return self.start_ns + round(self.samples.size * SECOND_NS / self.rate_hz)
+
+    def parts(self) -> list["Record"]:
+        """As they were before they were joined."""
+        return [
+            Record(
+                self.channel,
+                self.start_ns + round(first * SECOND_NS / self.rate_hz),
+                self.rate_hz,
+                self.samples[first:stop],
+            )
+            for first, stop in pairwise([0, *self.joints, self.samples.size])
+        ]
 
 
 class Header(NamedTuple):
@@ -74,7 +87,7 @@ def scan(content: bytes | mmap, offset: int = 0) -> Iterator[Header | Damage]:
             else:
                 stop = _next_start(content, offset)
                 yield from [previous] if previous else []
-                yield Damage(offset, "a blank block" if _FILLER.fullmatch(content, offset, stop) else str(error))
+                yield Damage(offset, "a blank block" if _FILLER.fullmatch(content, offset, stop) else _reason(error))
             previous, offset = None, stop
     if previous:
         yield previous
@@ -97,53 +110,29 @@ def _headers(content: bytes | mmap, offset: int) -> Iterator[Header]:
     piece = content[offset : offset + 4 * MAX_RECORD_BYTES]
     last_piece = offset + len(piece) == len(content)
     position = 0
-    for raw in libmseed.parse(piece, check_crc=False):
-        size, rate_hz = raw.reclen, libmseed.rate_hz(raw)
-        yield Header(
-            _channel(libmseed.source_id(raw)),
-            Span(raw.starttime, _stop_ns(raw, rate_hz)),
-            rate_hz,
-            offset + position,
-            size,
-        )
+    for record in pymseed.MS3Record.from_buffer(piece, validate_crc=False):
+        size = record.reclen
+        yield Header(channel_of(record.sourceid), _span_ns(record), record.samprate, offset + position, size)
         position += size
         if not last_piece and position > len(piece) - MAX_RECORD_BYTES:
             return
-    if position < len(piece):
-        raise ValueError(_complaint(piece[position:]))
 
 
 def decode(raw: bytes) -> Record | None:
     """One record's samples; None if it holds no waveform."""
     if len(raw) > MAX_RECORD_BYTES:
         raise BadRecordError(f"longer than the limit of {MAX_RECORD_BYTES} bytes")
-    return next(iter(decode_all(raw, only_first=True)), None)
-
-
-def decode_all(
-    content: bytes, channels: Container[str] | None = None, span_ns: Span = ALL_TIME, only_first: bool = False
-) -> list[Record]:
-    """The records of some channels that overlap a span. Any damage at all is an error."""
-    records, position = [], 0
     try:
-        for raw in libmseed.parse(content, check_crc=True):
-            start_ns, rate_hz = raw.starttime, libmseed.rate_hz(raw)
-            if max(start_ns, span_ns.start) < min(_stop_ns(raw, rate_hz), span_ns.stop):
-                channel = _channel(libmseed.source_id(raw))
-                if channels is None or channel in channels:
-                    if (samples := libmseed.samples(raw)) is None:
-                        break
-                    records.append(Record(channel, start_ns, rate_hz, samples))
-            position = len(content) if only_first else position + raw.reclen
-            if only_first:
-                break
-    except ValueError as error:
-        raise BadRecordError(str(error)) from error
-    if failures := libmseed.integrity_failures():
-        raise BadRecordError(failures[0])
-    if position < len(content) or not content:
-        raise BadRecordError(_complaint(content[position:]))
-    return records
+        records = pymseed.MS3Record.from_buffer(raw, unpack_data=True)
+        record = next(records)
+        # A corrupt Steim frame decodes to wrong samples, with only this message to show for it.
+        if failures := [message for message in pymseed.get_error_messages() if "integrity" in message]:
+            raise BadRecordError(failures[0])
+        if not _span_ns(record):
+            return None
+        return Record(channel_of(record.sourceid), record.starttime, record.samprate, record.np_datasamples.copy())
+    except (pymseed.PymseedError, ValueError, StopIteration) as error:
+        raise BadRecordError(_reason(error)) from error
 
 
 def encode(record: Record, record_bytes: int = 512, version: int = 2) -> list[bytes]:
@@ -161,31 +150,25 @@ def encode(record: Record, record_bytes: int = 512, version: int = 2) -> list[by
     return list(out.generate(record.samples.astype(np.int32), "i"))
 
 
-def _stop_ns(raw: libmseed.Raw, rate_hz: float) -> int:
-    """Its start, if it holds no waveform."""
-    start: int = raw.starttime
-    if raw.samplecnt <= 0 or rate_hz == 0 or raw.encoding == _TEXT:
-        return start
-    if not _RATES_HZ[0] <= rate_hz <= _RATES_HZ[1]:
-        raise ValueError(f"its sampling rate is {rate_hz:g} Hz")
-    stop: int = start + round(raw.samplecnt * SECOND_NS / rate_hz)
+def _span_ns(record: pymseed.MS3Record) -> Span:
+    start, rate, count = record.starttime, record.samprate, record.samplecnt
+    if count <= 0 or rate == 0 or record.encoding == pymseed.DataEncoding.TEXT:
+        return Span(start, start)
+    if not (math.isfinite(rate) and RATES_HZ[0] <= rate <= RATES_HZ[1]):
+        raise ValueError(f"its sampling rate is {rate:g} Hz")
+    stop = start + round(count * SECOND_NS / rate)
     if not EARLIEST_NS < start < stop < LATEST_NS:
         raise ValueError("its date is impossible")
-    return stop
+    return Span(start, stop)
 
 
 @lru_cache(maxsize=4096)
-def _channel(source_id: bytes) -> str:
-    codes = [code.strip().upper() for code in pymseed.sourceid2nslc(source_id.decode())]
+def channel_of(source_id: str) -> str:
+    codes = [code.strip().upper() for code in pymseed.sourceid2nslc(source_id)]
     if not all(re.fullmatch(r"[A-Z0-9_-]{0,16}", code) for code in codes):
-        raise ValueError(f"its channel code {source_id.decode()!a} has characters that no code may have")
+        raise ValueError(f"its channel code {source_id!a} has characters that no code may have")
     return ".".join(code if code.strip("-_") else "" for code in codes)
 
 
-def _complaint(content: bytes) -> str:
-    """What is wrong with the record at the start, in pymseed's words."""
-    try:
-        next(pymseed.MS3Record.from_buffer(content, unpack_data=True))
-    except (pymseed.PymseedError, ValueError, StopIteration) as error:
-        return str(error).split(" :: Error parsing")[0] or "empty"
-    return "its samples cannot be unpacked"
+def _reason(error: Exception) -> str:
+    return str(error).split(" :: Error parsing")[0] or "empty"

@@ -66,7 +66,8 @@ class Spool:
             if wanted(file.channel):
                 with self._lock:
                     extents = list(self._index(file))
-                yield from decode_extents(file.path, extents, span_ns, self._notices)
+                for record in decode_extents(file.path, extents, span_ns, self._notices):
+                    yield from record.parts()
 
     def days_ns(self) -> list[Span]:
         with self._lock:

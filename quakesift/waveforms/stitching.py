@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -31,7 +32,7 @@ def stitch(records: Iterable[Record]) -> tuple[list[Run], list[Span]]:
     """The runs, and the spans (ns) for which records disagree, as after a step of the clock."""
     runs: list[list[Record]] = []
     conflicts: list[Span] = []
-    for record in sorted(records, key=lambda record: (record.start_ns, -record.samples.size)):
+    for record in _in_order(records):
         if not runs:
             runs.append([record])
             continue
@@ -48,6 +49,16 @@ def stitch(records: Iterable[Record]) -> tuple[list[Run], list[Span]]:
         else:
             runs.append([record])
     return list(map(_join, runs)), conflicts
+
+
+def _in_order(records: Iterable[Record]) -> list[Record]:
+    """Overlaps are judged record by record, so where there are any, those that were read as one are parted again."""
+    ordered = sorted(records, key=lambda record: (record.start_ns, -record.samples.size))
+    if any(record.joints for record in ordered) and any(
+        (one.stop_ns - other.start_ns) * other.rate_hz > SECOND_NS / 2 for one, other in pairwise(ordered)
+    ):
+        return _in_order(part for record in ordered for part in record.parts())
+    return ordered
 
 
 def _repeats(run: list[Record], record: Record, overlap: int) -> bool:

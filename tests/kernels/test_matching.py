@@ -4,10 +4,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from quakesift import matched_filter
-from quakesift.kernels.bank import bank_of, lag_counts
-from quakesift.kernels.correlation import Pattern, exact_stack, unit_waveforms
-from quakesift.kernels.devices import Cpu
-from quakesift.kernels.screen import Scan, screen
 
 import plain
 
@@ -25,13 +21,6 @@ def case(seed=0, templates=3, channels=5, length=100, samples=20_000):
 def plant(data, template, moveouts, sample, scale=1.0):
     for series, waveform, moveout in zip(data, template, moveouts, strict=True):
         series[sample + moveout :][: waveform.size] += scale * waveform
-
-
-def screened_stacks(patterns, data, budget_bytes=1 << 30):
-    bank = bank_of(patterns)
-    scan = Scan.for_noise(lag_counts(bank, data.shape[1]), keep_stacks=True)
-    screen(Cpu(2, budget_bytes).screener(bank), data, scan)
-    return [scan.stack(t) for t in range(len(patterns))]
 
 
 def hits(found):
@@ -64,19 +53,6 @@ def test_detections_are_the_peaks_of_the_plain_series(exhaustive):
 
     assert set(np.flatnonzero(series > 1.02 * threshold)) <= found <= set(np.flatnonzero(series > 0.98 * threshold))
     assert 10 < len(found) < 35
-
-
-def test_the_screen_follows_the_exact_stack_through_gaps():
-    templates, moveouts, weights, data = case(templates=1)
-    data[0, 3000:5000] = data[:, 9000:9500] = np.nan
-    data[2, 12_000:14_000] = 7.0
-    pattern = Pattern(unit_waveforms(templates[0]), np.arange(5), moveouts[0], weights[0], 2)
-
-    (screened,) = screened_stacks([pattern], data)
-
-    exact = exact_stack(pattern, data, screened.size)
-    assert np.array_equal(np.isnan(screened), np.isinf(exact))
-    assert np.corrcoef(screened[~np.isnan(screened)], exact[~np.isinf(exact)])[0, 1] > 0.98
 
 
 def test_a_copy_after_a_huge_burst_scores_as_it_does_without_it():

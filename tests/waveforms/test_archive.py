@@ -12,6 +12,7 @@ from quakesift.notices import Fault, Notices
 from quakesift.timebase import DAY_NS, Span
 from quakesift.waveforms import index, sds
 from quakesift.waveforms.archive import Archive
+from quakesift.waveforms.bulk import sound_records
 from quakesift.waveforms.records import BadRecordError, Header, Record, decode, encode, scan
 
 from scenario import T0, at, cut
@@ -22,7 +23,9 @@ RECORDS = encode(WHOLE)
 
 def samples_of(archive, span_ns=None):
     records = archive.read(span_ns or Span(at(-1), at(601)), lambda _: True)
-    return np.concatenate([record.samples for record in sorted(records, key=lambda record: record.start_ns)])
+    return np.concatenate([record.samples for record in sorted(records, key=lambda record: record.start_ns)]).astype(
+        np.int32
+    )
 
 
 def counts(notices):
@@ -43,7 +46,9 @@ def test_a_span_is_read_without_the_rest_of_the_file(tmp_path, monkeypatch):
     (tmp_path / "a").write_bytes(b"".join(encode(long)))
     archive, scanned = Archive(tmp_path, Notices()), []
     assert archive.rates_hz() == {WHOLE.channel: 100}
-    monkeypatch.setattr(index, "scan", lambda content: scanned.append(len(content)) or scan(content))
+    monkeypatch.setattr(
+        index, "sound_records", lambda raw, *rest: scanned.append(len(raw)) or sound_records(raw, *rest)
+    )
 
     found = samples_of(archive, Span(at(30_000), at(30_010)))
 
@@ -151,3 +156,26 @@ def test_a_record_with_a_damaged_header_never_takes_the_last_one_with_it(version
                 decoded.append(decode(content[item.offset : item.offset + item.size]))
 
     assert np.array_equal(decoded[-1].samples, decode(others[-1]).samples)
+
+
+@given(st.integers(0, 999), st.sampled_from([np.int32, np.float32, np.float64]), st.sampled_from([2, 3]), st.booleans())
+def test_records_read_in_bulk_are_those_read_one_by_one(seed, kind, version, damaged):
+    rng, raws = np.random.default_rng(seed), []
+    for _ in range(4):
+        channel, rate_hz = rng.choice(["XX.A..HHZ", "XX.A.00.HHN"]).item(), rng.choice([0.1, 40, 99.99, 100]).item()
+        samples = rng.integers(-9999, 9999, rng.integers(1, 900)).astype(kind)
+        raws += encode(
+            Record(channel, at(rng.integers(0, 30) + rng.integers(2) * 1e-4), rate_hz, samples), 256, version
+        )
+    content, span_ns = bytearray(b"".join(raws)), Span(at(5), at(25))
+    if damaged:
+        content[rng.integers(len(content))] = rng.integers(256)
+
+    def rows(records):
+        return sorted((r.channel, r.start_ns, r.rate_hz, r.samples.astype(float).tobytes()) for r in records)
+
+    if (joined := sound_records(bytes(content), {"XX.A..HHZ"}, span_ns)) is not None:
+        wanted = [h for h in scan(bytes(content)) if h.channel == "XX.A..HHZ" and h.span_ns & span_ns]
+        singly = [decode(bytes(content[h.offset : h.offset + h.size])) for h in wanted]
+        assert rows(part for record in joined for part in record.parts()) == rows(singly)
+    assert damaged or joined is not None
