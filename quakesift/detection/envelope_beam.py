@@ -14,10 +14,9 @@ from quakesift.detection.search import Exhaustive
 from quakesift.detection.stacking import Features, Peak, Stacker, sensors_by_row
 from quakesift.kernels.devices import Device
 from quakesift.kernels.peaks import dominant, local_maxima
-from quakesift.kernels.windows import window_sums
+from quakesift.kernels.windows import convolve, window_sums
 from quakesift.timebase import Span
 from quakesift.waveforms.feed import Feed
-from quakesift.waveforms.filters import convolve
 from quakesift.waveforms.inventory import Sensor
 
 _DEFAULT_MAD = 10.0

@@ -1,4 +1,4 @@
-"""The exact network correlation, in double precision, one lag at a time.
+"""The exact network correlation, in double precision.
 
 For the channels c whose window has data, with weights w and Pearson coefficients r:
 
@@ -14,6 +14,9 @@ import numpy as np
 
 from quakesift.arrays import Floats, Ints
 from quakesift.kernels.jit import kernel, summing_kernel
+from quakesift.kernels.windows import convolve, window_sums
+
+_LAGS_AT_ONCE = 4096
 
 
 class Pattern(NamedTuple):
@@ -94,9 +97,35 @@ def correlate(pattern: Pattern, data: Floats, lag: int) -> tuple[float, float]:
 def exact_stack(pattern: Pattern, data: Floats, count: int) -> Floats:
     """The stack at each of the first `count` lags."""
     stack = np.empty(count)
-    for lag in range(count):
-        stack[lag] = correlate(pattern, data, lag)[1]
+    for first in range(0, count, _LAGS_AT_ONCE):
+        part = stack[first : first + _LAGS_AT_ONCE]
+        weighted, power, working = np.zeros(part.size), np.zeros(part.size), np.zeros(part.size)
+        for c, weight in enumerate(pattern.weights):
+            samples = data[pattern.rows[c], first + pattern.moveouts[c] :][: part.size + pattern.waveforms.shape[1] - 1]
+            for i, coefficient in enumerate(_pearson_series(pattern.waveforms[c], samples)):
+                if not np.isnan(coefficient):
+                    weighted[i] += weight * coefficient
+                    power[i] += weight**2
+                    working[i] += 1
+        for i in range(part.size):
+            part[i] = weighted[i] / np.sqrt(power[i]) if working[i] >= pattern.min_channels else -np.inf
     return stack
+
+
+@kernel
+def _pearson_series(unit_waveform: Floats, samples: Floats) -> Floats:
+    """`_pearson` of every window, by sliding sums wherever they lose no digits that matter."""
+    length, values = unit_waveform.size, samples.astype(np.float64)
+    taps = unit_waveform[::-1].astype(np.float64)
+    totals, squares = window_sums(values, length), window_sums(values**2, length)
+    coefficients = convolve(values, taps - taps.mean())
+    for i in range(coefficients.size):
+        energy = squares[i] - totals[i] ** 2 / length
+        if energy <= 1e-4 * squares[i]:
+            coefficients[i] = _pearson(unit_waveform, samples[i : i + length])
+        else:
+            coefficients[i] /= np.sqrt(energy)
+    return coefficients
 
 
 @kernel

@@ -1,8 +1,9 @@
-"""Statistics of sliding windows."""
+"""Sums and statistics of sliding windows."""
 
 import numpy as np
 
 from quakesift.arrays import Floats
+from quakesift.kernels import simd
 from quakesift.kernels.jit import kernel
 
 
@@ -26,6 +27,26 @@ def window_sums(values: Floats, length: int) -> Floats:
         for i in range(out.size):
             out[i] = tails[i] + heads[i]
     return sums
+
+
+@kernel
+def convolve(samples: Floats, taps: Floats) -> Floats:
+    """Where it overlaps the contiguous, double taps fully. Sums run in one fixed order, so they never vary."""
+    count, lanes = samples.size - taps.size + 1, simd.VECTOR_BYTES // 8
+    padded, out = np.zeros(samples.size + 8 * lanes), np.empty(count + 8 * lanes)
+    for i in range(samples.size):
+        padded[i] = samples[i]
+    for start in range(0, count, 8 * lanes):
+        a = b = c = d = e = f = g = h = simd.zeros(out)
+        for j in range(taps.size):
+            tap, at = simd.repeat(taps, j), start + taps.size - 1 - j
+            a, b = a + tap * simd.load(padded, at), b + tap * simd.load(padded, at + lanes)
+            c, d = c + tap * simd.load(padded, at + 2 * lanes), d + tap * simd.load(padded, at + 3 * lanes)
+            e, f = e + tap * simd.load(padded, at + 4 * lanes), f + tap * simd.load(padded, at + 5 * lanes)
+            g, h = g + tap * simd.load(padded, at + 6 * lanes), h + tap * simd.load(padded, at + 7 * lanes)
+        for i, vector in enumerate((a, b, c, d, e, f, g, h)):
+            simd.store(out, start + i * lanes, vector)
+    return out[:count]
 
 
 def moving_kurtosis(samples: Floats, length: int) -> Floats:

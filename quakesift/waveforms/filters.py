@@ -10,8 +10,8 @@ from functools import lru_cache
 import numpy as np
 
 from quakesift.arrays import Floats, Ints
-from quakesift.kernels import simd
 from quakesift.kernels.jit import kernel, summing_kernel
+from quakesift.kernels.windows import convolve
 
 RESAMPLING_REACH = 12  # samples either side, at the slower of the two rates
 _PHASES = 1024
@@ -83,23 +83,3 @@ class BandPass:
     def __call__(self, samples: Floats) -> Floats:
         """The filtered samples, less the first `look_back`."""
         return convolve(np.diff(samples, 2), self._taps)
-
-
-@kernel
-def convolve(samples: Floats, taps: Floats) -> Floats:
-    """Where it overlaps the contiguous, double taps fully. Sums run in one fixed order, so they never vary."""
-    count, lanes = samples.size - taps.size + 1, simd.VECTOR_BYTES // 8
-    padded, out = np.zeros(samples.size + 8 * lanes), np.empty(count + 8 * lanes)
-    for i in range(samples.size):
-        padded[i] = samples[i]
-    for start in range(0, count, 8 * lanes):
-        a = b = c = d = e = f = g = h = simd.zeros(out)
-        for j in range(taps.size):
-            tap, at = simd.repeat(taps, j), start + taps.size - 1 - j
-            a, b = a + tap * simd.load(padded, at), b + tap * simd.load(padded, at + lanes)
-            c, d = c + tap * simd.load(padded, at + 2 * lanes), d + tap * simd.load(padded, at + 3 * lanes)
-            e, f = e + tap * simd.load(padded, at + 4 * lanes), f + tap * simd.load(padded, at + 5 * lanes)
-            g, h = g + tap * simd.load(padded, at + 6 * lanes), h + tap * simd.load(padded, at + 7 * lanes)
-        for i, vector in enumerate((a, b, c, d, e, f, g, h)):
-            simd.store(out, start + i * lanes, vector)
-    return out[:count]

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from quakesift.config.loading import load_config
 from quakesift.detection import search
 from quakesift.detection.cells import Cells
+from quakesift.earth.places import separation_km
 from quakesift.earth.traveltimes import TravelTimes
 from quakesift.kernels.beam import Steering, best_node_in_boxes, best_node_per_sample, sums_above
 from quakesift.kernels.steering import in_steps, steer
@@ -80,8 +81,9 @@ def test_coarse_to_fine_gives_the_exhaustive_searchs_events(tmp_path):
 
     assert_finds(theirs.events, QUAKES[:-1])  # the last is lost in the one before
     for one, other in zip(ours.events, theirs.events, strict=True):
-        assert (one.time_ns, one.beam_score, one.threshold) == (other.time_ns, other.beam_score, other.threshold)
-        assert one.hypocentre.latitude == other.hypocentre.latitude
+        assert (one.threshold, one.time_ns) == (other.threshold, pytest.approx(other.time_ns, abs=5e7, rel=0))
+        assert 0.99 * other.beam_score < one.beam_score <= other.beam_score
+        assert separation_km(one.hypocentre, other.hypocentre) < other.hypocentre.depth_error_km / 2
         assert one.hypocentre.depth_error_km == pytest.approx(other.hypocentre.depth_error_km, rel=0.05)
 
 

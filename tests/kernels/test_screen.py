@@ -161,3 +161,13 @@ def test_threads_keep_the_order_may_nest_and_pass_errors_on():
     ]
     with pytest.raises(ZeroDivisionError):
         map_threads(lambda n: 1 / (n - 17), range(30), 4)
+
+
+@pytest.mark.parametrize("offset", [0, 50, 1e9])
+def test_the_exact_stack_is_the_plain_series(offset):
+    rng = np.random.default_rng(0)
+    template, data = rng.standard_normal((3, 50)), rng.standard_normal((3, 9000)) + offset
+    data[:, 4000:4200] *= 1e7
+    expected = plain.correlation_series(template, [0, 7, 90], [1, 1, 1], data) * np.sqrt(3)
+    pattern = Pattern(unit_waveforms(template), np.arange(3), np.array([0, 7, 90]), np.ones(3), 1)
+    np.testing.assert_allclose(exact_stack(pattern, data, expected.size), expected, atol=1e-6)
