@@ -48,7 +48,7 @@ def main() -> None:
     moveouts -= moveouts.min(axis=1, keepdims=True)
     planted = rng.integers(0, samples - length - moveouts.max(), count)
     for t, c in np.ndindex(count, channels):
-        data[c, planted[t] + moveouts[t, c] :][:length] += 0.5 * templates[t, c]
+        data[c, planted[t] + moveouts[t, c] :][:length] += templates[t, c]
 
     ours = partial(quakesift.matched_filter, templates, moveouts, np.ones((count, channels)), data)
     cores = available_cores()

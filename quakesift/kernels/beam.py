@@ -33,15 +33,20 @@ def best_node_per_sample(features: Array, steering: Steering, count: int, worker
     `features[rows, samples]` is float32, or int16 scaled so that no sum overflows. It counts as
     zero beyond its end.
     """
-    tile = _TILE_BYTES // features.itemsize
+    tile = _TILE_BYTES // 2
     tiles = -(-count // tile)
     padded = _padded(features, tiles * tile + steering.reach)
+    rounded = _rounded(padded, steering) if features.dtype.kind == "f" else None
     value = np.full(tiles * tile, lowest(features), features.dtype)
     node = np.zeros(tiles * tile, np.int32)
-    share = tile * max(1, min(-(-tiles // workers), 256))
+    share = tile * max(1, min(-(-tiles // workers), 128))
 
     def run(start: int) -> None:
-        _keep_best(padded, steering.rows, steering.delays, start, min(start + share, value.size), value, node)
+        arguments = padded, steering.rows, steering.delays, start, min(start + share, value.size), value, node
+        if rounded is None:
+            _keep_best(*arguments)
+        else:
+            _keep_best_screened(rounded, *arguments)
 
     map_threads(run, range(0, value.size, share), workers)
     return value[:count], node[:count]
@@ -80,6 +85,15 @@ def sums_above(features: Array, steering: Steering, bars: Array, workers: int) -
         return _pairs_above(padded, steering.rows[part], steering.delays[part], limits, bars.size, part.start)
 
     return np.concatenate(map_threads(run, _node_parts(steering), workers))
+
+
+def _rounded(features: Array, steering: Steering) -> Array | None:
+    """In 16 bits, which add twice as fast. None if that cannot pay: if a burst leaves too few for the rest."""
+    nodes, terms = steering.rows.shape
+    if nodes < _NODES_PER_PASS or not 0 < terms <= 256 or not 1e-30 < (largest := np.abs(features).max()) < 1e30:
+        return None
+    scaled = features * ((np.iinfo(np.int16).max // terms - 2) / largest)
+    return _padded(np.rint(scaled).astype(np.int16), scaled.shape[1]) if scaled.std() > 20 else None
 
 
 def _node_parts(steering: Steering) -> list[slice]:
@@ -124,6 +138,34 @@ def _keep_best(features: Array, rows: Ints, delays: Ints, start: int, stop: int,
                             if sums[lane] > value[at + lane]:
                                 value[at + lane] = sums[lane]
                                 node[at + lane] = k
+                    at += lanes
+
+
+@kernel
+def _keep_best_screened(
+    rounded: Array, features: Array, rows: Ints, delays: Ints, start: int, stop: int, value: Array, node: Ints
+) -> None:
+    """The same result. A true sum is formed only where the rounded one is within rounding of the best so far."""
+    lanes, margin = 2 * simd.LANES, rows.shape[1] + 2
+    bars = np.full(stop - start, np.iinfo(np.int16).min, np.int16)
+    estimates, sums = np.empty(lanes, np.int16), np.empty(lanes, features.dtype)
+    for first in range(0, len(rows), _NODES_PER_PASS):
+        for sample in range(start, stop, 4 * lanes):
+            for k in range(first, min(first + _NODES_PER_PASS, len(rows))):
+                at = sample
+                for vector in _sum_tile(rounded, rows, delays, k, sample):
+                    if simd.any_greater(vector, simd.load(bars, at - start)):
+                        a = b = simd.zeros(features)
+                        for j in range(rows.shape[1]):
+                            term = rows[k, j] * features.shape[1] + delays[k, j] + at
+                            a, b = a + simd.load(features, term), b + simd.load(features, term + simd.LANES)
+                        simd.store(sums, 0, a)
+                        simd.store(sums, simd.LANES, b)
+                        simd.store(estimates, 0, vector)
+                        for lane in range(lanes):
+                            if sums[lane] > value[at + lane]:
+                                value[at + lane], node[at + lane] = sums[lane], k
+                                bars[at - start + lane] = estimates[lane] - margin
                     at += lanes
 
 

@@ -59,3 +59,18 @@ def test_of_peaks_within_the_separation_the_highest_and_then_the_earliest_stays(
     peaks = local_maxima(series, 1.0)
     assert peaks.tolist() == [0, 2, 5, 10, 12]
     assert peaks[dominant(peaks, series[peaks], 3)].tolist() == [0, 5, 10]
+
+
+@pytest.mark.parametrize("burst", [1, 1e4])
+def test_sums_that_differ_by_less_than_sixteen_bits_show_are_still_told_apart(burst):
+    rng = np.random.default_rng(0)
+    features = (rng.choice([-1, 1], (8, 600)) + 1e-4 * rng.random((8, 600))).astype(np.float32)
+    features[0, 300] *= burst
+    delays = rng.integers(0, 100, (3000, 8))
+
+    value, node = network_response(features, delays)
+
+    padded = np.pad(features, [(0, 0), (0, 100)])
+    beams = sum(padded[row, delays[:, row, None] + np.arange(600)] for row in range(8))
+    assert np.array_equal(value, beams.max(axis=0))
+    assert np.array_equal(node, beams.argmax(axis=0))
