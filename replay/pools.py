@@ -5,6 +5,7 @@ import multiprocessing
 import os
 import signal
 import threading
+import uuid
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -52,7 +53,7 @@ class Workers(ABC):
     """Hands out tasks, and again chunk by chunk if a worker is lost. Few results wait at a time."""
 
     def __init__(self, project: Project, threads: int | None) -> None:
-        self._project, self._threads = project, threads
+        self._project, self._threads, self._run = project, threads, uuid.uuid4().hex
 
     @abstractmethod
     def size(self) -> int:
@@ -62,7 +63,7 @@ class Workers(ABC):
     def submit(self, assignment: Assignment, chunks: Sequence[Span]) -> "Future[Any]": ...
 
     def run(self, search: Search, chunks: Sequence[Span]) -> Iterator[Outcome]:
-        assignment = Assignment(self._project.config, self._project.provenance.id, self._threads, search)
+        assignment = Assignment(self._run, self._project.config, self._project.provenance.id, self._threads, search)
         length = max(1, min(_CHUNKS_PER_TASK, len(chunks) // (2 * self.size())))
         waiting = deque(chunks[first : first + length] for first in range(0, len(chunks), length))
         running: deque[tuple[Sequence[Span], Future[Any]]] = deque()

@@ -44,6 +44,7 @@ Outcome = Findings | Failure
 class Assignment:
     """All that another process needs, given the same files at the same paths."""
 
+    run: str  # a worker may outlive a replay, and what it knows of the archive must not
     config: Config
     provenance: str
     threads: int | None
@@ -77,12 +78,12 @@ def describe(error: BaseException) -> str:
 
 def work(assignment: Assignment, chunks: Sequence[Span]) -> tuple[list[Outcome], list[Report]]:
     """A worker's task. Also returns the faults that it has noticed since its last."""
-    if getattr(_kept, "key", None) != (key := (assignment.config, assignment.provenance, assignment.threads)):
+    if getattr(_kept, "run", None) != assignment.run:
         project = Project(assignment.config, assignment.threads)
         project.notices.keep_reports()
         if project.provenance.id != assignment.provenance:
             raise InputError(
                 f"a worker, with Quakesift {__version__}, sees another release, station file or model than the replay"
             )
-        _kept.project, _kept.engine, _kept.key = project, project.engine(project.archive), key
+        _kept.project, _kept.engine, _kept.run = project, project.engine(project.archive), assignment.run
     return list(search_chunks(_kept.engine, assignment.search, chunks)), _kept.project.notices.take_reports()

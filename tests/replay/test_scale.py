@@ -176,10 +176,12 @@ def test_a_failing_chunk_is_tried_again_and_then_reported_as_a_hole(tmp_path, mo
 
 
 def test_a_worker_that_sees_other_files_is_refused(config):
-    assignment = Assignment(load_config(config), Project(load_config(config)).provenance.id, 1, Search([], ("beam",)))
+    assignment = Assignment(
+        "one", load_config(config), Project(load_config(config)).provenance.id, 1, Search([], ("beam",))
+    )
     assert work(assignment, []) == ([], [])
     with pytest.raises(InputError, match="another release, station file or model"):
-        work(replace(assignment, provenance="other"), [])
+        work(replace(assignment, run="two", provenance="other"), [])
 
 
 def test_each_local_process_sees_one_gpu(config):
