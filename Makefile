@@ -24,6 +24,7 @@ bench-scale: .venv/.tools
 	PYTHONPATH=tests $(BIN)/python benchmarks/paper.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/growth.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/search.py
+	PYTHONPATH=tests $(BIN)/python benchmarks/stats.py
 
 bench-live: .venv/.tools
 	PYTHONPATH=tests $(BIN)/python benchmarks/latency.py

@@ -17,7 +17,7 @@ from quakesift.tables.depths import depth_aliases, depths_km
 from quakesift.tables.reader import COORDINATES, Aliases, NoHeaderError, Table, read_table
 from quakesift.tables.text import decode, read_bytes
 
-_COLUMNS: Aliases = {
+COLUMNS: Aliases = {
     "label": ("eventid", "id", "evid", "publicid"),
     "time": ("origintime", "datetime", "time", "timeutc", "origintimeutc", "datetimeutc", "timestamp", "ot"),
     "date": ("date", "dateutc", "origindate"),
@@ -29,9 +29,10 @@ _COLUMNS: Aliases = {
     "second": ("second", "seconds", "sec", "sc"),
     **COORDINATES,
     **depth_aliases("depth", "depth", "dep"),
-    "magnitude": ("magnitude", "mag", "mw", "ml", "m"),
+    "magnitude": ("magnitude", "mag", "preferredmagnitude", "mw", "ml", "m"),
 }
-_REQUIRED = (["time", "date", "year"], ["latitude"], ["longitude"], ["depth_km", "depth_m", "depth"])
+TIME_COLUMNS = ["time", "date", "year"]
+_REQUIRED = (TIME_COLUMNS, ["latitude"], ["longitude"], ["depth_km", "depth_m", "depth"])
 _CRUSTAL_KM = 100.0  # a larger depth with no unit could well be a shallow one in metres
 
 
@@ -56,9 +57,9 @@ def read_catalogue(path: Path) -> tuple[list[KnownEvent], int]:
     if not (content := read_bytes(path)).strip():
         raise InputError(f"{path} is empty")
     try:
-        entries = list(_from_table(read_table(path, _COLUMNS, _REQUIRED, decode(content))))
+        entries = list(_from_table(read_table(path, COLUMNS, _REQUIRED, decode(content))))
     except NoHeaderError as not_a_table:
-        entries = list(map(_from_obspy, _read_events(path, content, not_a_table)))
+        entries = list(map(_from_obspy, read_other_format(path, content, not_a_table)))
     events = [event for event in entries if event]
     if not events:
         raise InputError(f"{path} has {len(entries)} events, and none with a time, an epicentre and a depth")
@@ -68,7 +69,7 @@ def read_catalogue(path: Path) -> tuple[list[KnownEvent], int]:
 def _from_table(table: Table) -> Iterator[KnownEvent | None]:
     rows = zip(
         table.texts("label"),
-        table.times_ns(_time_texts(table)),
+        table.times_ns(time_texts(table)),
         table.numbers("latitude", -90, 90, math.nan),
         table.numbers("longitude", -180, 360, math.nan),
         depths_km(table, "depth", _CRUSTAL_KM, math.nan),
@@ -77,11 +78,16 @@ def _from_table(table: Table) -> Iterator[KnownEvent | None]:
     )
     for label, time_ns, latitude, longitude, depth_km, magnitude in rows:
         place = Hypocentre(latitude, float(wrapped(longitude)), depth_km)
-        known = magnitude if -9 < magnitude < 9.9 else None  # the likes of -9.9 and 99 stand for "unknown"
+        known = known_magnitude(magnitude)
         yield (None if math.isnan(latitude + longitude + depth_km) else KnownEvent(label, time_ns, place, known))
 
 
-def _time_texts(table: Table) -> list[str]:
+def known_magnitude(value: float) -> float | None:
+    """The likes of -9.9 and 99 stand for "unknown"."""
+    return value if -9 < value < 9.9 else None
+
+
+def time_texts(table: Table) -> list[str]:
     if all(part in table for part in ("year", "month", "day", "hour", "minute", "second")):
         parts = zip(*map(table.texts, ("year", "month", "day", "hour", "minute", "second")), strict=True)
         return [f"{y}-{mo}-{d} {h}:{mi:0>2}:{s}" for y, mo, d, h, mi, s in parts]
@@ -93,7 +99,7 @@ def _time_texts(table: Table) -> list[str]:
     return texts
 
 
-def _read_events(path: Path, content: bytes, not_a_table: NoHeaderError) -> list[Any]:
+def read_other_format(path: Path, content: bytes, not_a_table: InputError) -> list[Any]:
     from obspy import read_events  # slow to import, and tables do not need it
 
     with warnings.catch_warnings(action="ignore"):

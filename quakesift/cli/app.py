@@ -11,6 +11,7 @@ import typer
 from typer import Argument, Option
 
 from quakesift import __version__
+from quakesift.cli.analysis_commands import analysis
 from quakesift.cli.arguments import AsJson, Config, End, Start
 from quakesift.cli.logs import start_logging
 from quakesift.cli.template_commands import templates
@@ -18,6 +19,7 @@ from quakesift.cli.terminal import complain, say
 from quakesift.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+app.add_typer(analysis)
 app.add_typer(templates, name="templates")
 
 

@@ -18,7 +18,7 @@ from quakesift.timebase import Span
 def export_catalogue(config: Path, quakeml: bool, coverage: bool, span_ns: Span, output: Path | None) -> None:
     if quakeml and coverage:
         raise InputError("--coverage is written as CSV only; leave out --format")
-    with Catalogue.existing(load_config(config).project.directory) as catalogue, _open(output) as file:
+    with Catalogue.existing(load_config(config).project.directory) as catalogue, open_output(output) as file:
         if coverage:
             write_coverage(catalogue.coverage(span_ns), file)
         else:
@@ -28,7 +28,7 @@ def export_catalogue(config: Path, quakeml: bool, coverage: bool, span_ns: Span,
 
 
 @contextmanager
-def _open(output: Path | None) -> Iterator[TextIO]:
+def open_output(output: Path | None) -> Iterator[TextIO]:
     """A file is replaced only once the new one is whole."""
     if output is None or str(output) in ("-", "/dev/stdout"):
         yield sys.stdout

@@ -33,7 +33,8 @@ def count(number: int, noun: str) -> str:
 
 
 def duration(seconds: float) -> str:
-    unit_s, unit = next((u for u in ((86_400, "days"), (3600, "h"), (60, "min")) if seconds >= 2 * u[0]), (1, "s"))
+    units = (31_557_600, "years"), (86_400, "days"), (3600, "h"), (60, "min")
+    unit_s, unit = next((u for u in units if seconds >= 2 * u[0]), (1, "s"))
     return f"{seconds / unit_s:.3g} {unit}"
 
 

@@ -27,6 +27,7 @@ _MAX_LINES_BEFORE_HEADER = 50
 _BLANK = {"", "nan", "na", "n/a", "null", "none", "-", "#n/a"}
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$)")  # and not a spreadsheet's error, such as #REF!
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?")
+_PLAIN = re.compile(r"-?[0-9]{1,20}(\.[0-9]+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -83,6 +84,8 @@ class Table:
         return times
 
     def _number(self, row: int, column: str, text: str) -> float:
+        if self.decimal_mark != "," and _PLAIN.fullmatch(text):
+            return float(text)
         plain = re.sub("[ '\u2019]", "", text.lower().replace("\u2212", "-"))
         if self.decimal_mark is None and "," in plain and _GROUPED.fullmatch(plain):
             raise self.error(row, f"in {column} {text!r}, the comma could mark decimals or thousands; use 1234.5")

@@ -1,0 +1,68 @@
+"""The commands that study a catalogue, ours or anyone's."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from quakesift.cli.arguments import AsJson, End, Start
+
+analysis = typer.Typer()
+
+_SOURCE = "A project's TOML file, or a catalogue: CSV, FDSN text, QuakeML or another that ObsPy reads."
+
+
+def _a_number(value: float | None) -> float | None:
+    if value != value:
+        raise typer.BadParameter("it is not a number")
+    return value
+
+
+@analysis.command()
+def stats(
+    source: Annotated[Path, Argument(metavar="CONFIG_OR_CATALOGUE", help=_SOURCE)],
+    start: Start = None,
+    end: End = None,
+    all_types: Annotated[bool, Option("--all-types", help="Count blasts and all else too.")] = False,
+    mc: Annotated[
+        float | None, Option(min=-9, max=9, callback=_a_number, help="Use this magnitude of completeness.")
+    ] = None,
+    coverage: Annotated[Path | None, Option(help="A table of start and end: when the network worked.")] = None,
+    sites: Annotated[Path | None, Option(help="A table of quarries and mines: latitude, longitude, radius_km.")] = None,
+    window_days: Annotated[float, Option(min=0.01, max=1e5, callback=_a_number, help="Of the sliding windows.")] = 10,
+    radius_km: Annotated[
+        float, Option(min=0.001, max=1e3, callback=_a_number, help="Of a family's neighbourhood.")
+    ] = 10,
+    slice_km: Annotated[
+        float, Option(min=0.001, max=1e3, callback=_a_number, help="Of the slices in depth and strike.")
+    ] = 1,
+    as_json: AsJson = False,
+) -> None:
+    """Completeness, b-values, clustering and migration."""
+    from quakesift.cli.stats import show_stats
+    from quakesift.cli.times import span_ns
+    from quakesift.statistics.report import Options
+
+    options = Options(all_types, mc, window_days * 86_400, radius_km, slice_km)
+    show_stats(source, span_ns(start, end), options, coverage, sites, as_json)
+
+
+@analysis.command()
+def compare(
+    ours: Annotated[Path, Argument(metavar="CONFIG_OR_CATALOGUE", help=_SOURCE)],
+    theirs: Annotated[Path, Argument(metavar="REFERENCE", help="Another such.")],
+    start: Start = None,
+    end: End = None,
+    seconds: Annotated[
+        float, Option(min=0.001, max=3600, callback=_a_number, help="Origins further apart are two events.")
+    ] = 3,
+    km: Annotated[float, Option(min=0.001, max=2e4, callback=_a_number, help="Likewise epicentres.")] = 30,
+    merge: Annotated[Path | None, Option(help="Write both as one CSV file, with each event once.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Count the events matched, missed and new against another catalogue."""
+    from quakesift.cli import compare as comparing
+    from quakesift.cli.times import span_ns
+
+    comparing.compare(ours, theirs, span_ns(start, end), seconds, km, merge, as_json)

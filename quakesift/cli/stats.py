@@ -1,0 +1,98 @@
+"""`quakesift stats`."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from quakesift.catalog.listings import listing_of, read_coverage, read_listing, read_sites
+from quakesift.catalog.store import Catalogue
+from quakesift.cli.terminal import count, duration, say, tabulate
+from quakesift.config.loading import load_config
+from quakesift.statistics.clustering import MIN_EVENTS
+from quakesift.statistics.listing import Listing
+from quakesift.statistics.observed import working_spans
+from quakesift.statistics.report import Options, Report, report
+from quakesift.timebase import ALL_TIME, Span
+
+_MEASURES = {
+    "cov": "variation of intervals",
+    "gamma_shape": "gamma shape",
+    "fractal_dimension": "fractal dimension",
+    "spectral_exponent": "spectral exponent",
+    "correlation_time_s": "correlation time in s",
+}
+
+
+def open_listing(source: Path, span_ns: Span = ALL_TIME) -> tuple[Listing, list[Span] | None]:
+    """The events of a project or a catalogue file, and a project's coverage."""
+    if source.suffix.lower() == ".toml":
+        with Catalogue.existing(load_config(source).project.directory) as catalogue:
+            return listing_of(catalogue.events(span_ns)), working_spans(catalogue.coverage(span_ns))
+    listing = read_listing(source)
+    return listing[(listing.times_ns >= span_ns.start) & (listing.times_ns < span_ns.stop)], None
+
+
+def show_stats(
+    source: Path, span_ns: Span, options: Options, coverage: Path | None, sites: Path | None, as_json: bool
+) -> None:
+    listing, covered_ns = open_listing(source, span_ns)
+    if coverage:
+        covered_ns = list(filter(None, (span & span_ns for span in read_coverage(coverage))))
+    figures = report(listing, covered_ns, replace(options, sites=read_sites(sites) if sites else ()))
+    if as_json:
+        say(json.dumps(figures, allow_nan=False))
+    else:
+        tabulate([*_events(figures), *_magnitudes(figures), *_timing(figures)])
+
+
+def _events(figures: Report) -> Iterator[tuple[str, str]]:
+    total = sum(figures["types"].values())
+    left_out = f" of {total:,}; --all-types would count them all" if total > figures["events"] else ""
+    yield "Events", f"{figures['events']:,}{left_out}"
+    if set(figures["types"]) - {"unknown"}:
+        yield "", ", ".join(f"{number:,} {kind}" for kind, number in list(figures["types"].items())[:8])
+    if total:
+        yield (
+            "Span",
+            f"{figures['start'][:19]} to {figures['end'][:19]}; {duration(figures['observed_days'] * 86_400)} observed",
+        )
+    for start, end in figures["suspected_outages"]:
+        yield "", f"an outage? nothing from {start[:19]} to {end[:19]}; if so, give --coverage"
+
+
+def _magnitudes(figures: Report) -> Iterator[tuple[str, str]]:
+    if figures["mc"] is None:
+        yield "Completeness", f"not estimated, from {count(figures['magnitudes'], 'magnitude')}"
+        return
+    estimates = {figures["mc_method"]: figures["mc"]} | figures["mc_estimates"]
+    yield (
+        "Completeness",
+        ", ".join(f"{mc:g} ({way.replace('_', ' ')})" for way, mc in estimates.items() if mc is not None),
+    )
+    if figures["b_value"] is None:
+        yield "b-value", "too few events above completeness"
+    else:
+        yield "b-value", "{b_value:.2f} ± {b_error:.2f}, from {b_events:,} events".format_map(figures)
+    if positive := figures["b_positive"]:
+        yield "", "b-positive {value:.2f} ± {error:.2f}".format_map(positive)
+    if (slopes := figures["two_slopes"]) and slopes["preferred"]:
+        yield (
+            "",
+            "two slopes fit better: {below:.2f} below magnitude {magnitude:.2f}, {above:.2f} above".format_map(slopes),
+        )
+
+
+def _timing(figures: Report) -> Iterator[tuple[str, str]]:
+    if figures["clustered"] is None:
+        yield "In time", f"not measured: it takes {MIN_EVENTS} events"
+        return
+    yield "In time", "clustered" if figures["clustered"] else "not shown to be clustered"
+    for name, title in _MEASURES.items():
+        low, high = figures["poisson"][name]
+        yield "", f"{title:<24}{figures[name]:9.2f}   (Poisson: {low:.2f} to {high:.2f})"
+    for name in ("families", "windows"):
+        if judged := [one["clustered"] for one in figures[name] if one["clustered"] is not None]:
+            yield name.capitalize(), f"{sum(judged):,} clustered, of the {len(judged):,} with enough events"
+    if (spreading := figures["migration"]) and spreading["diffusivity_m2_s"]:
+        yield "Migration", "outwards, behind a front of diffusivity {diffusivity_m2_s:.2g} m²/s".format_map(spreading)

@@ -1,0 +1,40 @@
+"""Whether a swarm spreads, and how fast (Minetto et al. 2022)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+from quakesift.statistics.listing import Listing
+from quakesift.timebase import SECOND_NS
+
+_MIN_EVENTS, _FIRST_EVENTS = 30, 5
+_BEHIND_THE_FRONT = 0.95
+_SIGNIFICANT, _LEAST_CORRELATION = 1e-3, 0.3
+
+
+@dataclass(frozen=True)
+class Migration:
+    events: int
+    rank_correlation: float  # of the distance from the start with the event's index
+    metres_per_event: float
+    diffusivity_m2_s: float | None  # None unless the distance clearly grows
+
+
+def migration(listing: Listing) -> Migration | None:
+    """From the first event's time and the first few's place. The front is r = sqrt(4 pi D t)."""
+    has_depths = not np.isnan(listing.places_km[:, 2]).all()
+    places_m = 1000 * listing.places_km[:, : 2 + has_depths]
+    known = ~np.isnan(places_m).any(axis=1)
+    places_m, times_ns = places_m[known], listing.times_ns[known]
+    if times_ns.size < _MIN_EVENTS or times_ns[0] == times_ns[-1]:
+        return None
+    distances_m = np.linalg.norm(places_m - np.median(places_m[:_FIRST_EVENTS], axis=0), axis=1)
+    if np.ptp(distances_m) == 0:
+        return None
+    index, later = np.arange(times_ns.size), times_ns > times_ns[0]
+    correlation, p = stats.spearmanr(index, distances_m)
+    each = distances_m[later] ** 2 / (4 * np.pi * (times_ns[later] - times_ns[0]) / SECOND_NS)
+    grows = correlation > _LEAST_CORRELATION and p < _SIGNIFICANT
+    diffusivity = float(np.quantile(each, _BEHIND_THE_FRONT)) if grows else None
+    return Migration(times_ns.size, float(correlation), float(np.polyfit(index, distances_m, 1)[0]), diffusivity)
