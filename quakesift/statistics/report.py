@@ -22,7 +22,7 @@ Report = dict[str, Any]
 SUSPECTED_BLAST = "suspected blast"
 # Catalogues have many words for an earthquake, so it is the other types that are listed.
 _NO_EARTHQUAKE = re.compile(
-    "blast|explosion|quarry|nuclear|shot|burst|collapse|slide|avalanche|fall|boom|thunder|crash|meteor|noise|not existing"
+    "blast|explosion|quarry|nuclear|shot|burst|collapse|slide|avalanche|fall|boom|crash|meteor|noise|not existing"
 )
 _B_WINDOW_EVENTS, _B_WINDOWS = 400, 50
 
