@@ -30,23 +30,22 @@ def blocks(page, language):
 
 
 @pytest.mark.skipif(not shutil.which("git"), reason="git is not installed")
-@pytest.mark.parametrize("route", ["wheel", "git URL"])
-def test_an_installed_copy_runs_the_demo_outside_the_checkout(tmp_path, route):
-    source, site = tmp_path / "source", tmp_path / "site"
+def test_a_wheel_and_a_git_url_install_the_same_copy_which_runs_the_demo_outside_the_checkout(tmp_path):
+    source, site, other = tmp_path / "source", tmp_path / "site", tmp_path / "other"
     shutil.copytree(
         ROOT, source, symlinks=True, ignore=shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "*-demo*")
     )
     pip, offline = [sys.executable, "-m", "pip"], ["--no-deps", "--no-build-isolation", "--no-index"]
-    if route == "wheel":
-        run(*pip, "wheel", *offline, "--wheel-dir", tmp_path, source)
-        (package,) = tmp_path.glob("*.whl")
-    else:
-        identity = ["-c", "user.name=test", "-c", "user.email=test@example.org"]
-        for arguments in ["init"], ["add", "."], [*identity, "commit", "--message", "All"]:
-            run("git", *arguments, cwd=source)
-        package = f"git+{source.as_uri()}"
-    run(*pip, "install", *offline, "--target", site, package)
+    identity = ["-c", "user.name=test", "-c", "user.email=test@example.org"]
+    for arguments in ["init"], ["add", "."], [*identity, "commit", "--message", "All"]:
+        run("git", *arguments, cwd=source)
+    run(*pip, "install", *offline, "--no-compile", "--target", other, f"git+{source.as_uri()}")
+    run(*pip, "wheel", *offline, "--wheel-dir", tmp_path, source)
+    run(*pip, "install", *offline, "--no-compile", "--target", site, *tmp_path.glob("*.whl"))
     shutil.rmtree(source)
+    ours, theirs = ({p.relative_to(top): p.read_bytes() for p in top.glob("quakesift/**/*.*")} for top in (site, other))
+    assert ours == theirs
+    assert Path("quakesift/gpu/kernels.cu") in ours
     options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
 
     output = run(site / "bin/quakesift", "demo", **options)
