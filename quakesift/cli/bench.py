@@ -4,12 +4,10 @@ import json
 import time
 from pathlib import Path
 
-from quakesift.catalog.store import Catalogue, catalogue_path
 from quakesift.cli.terminal import count, duration, say, tabulate
 from quakesift.config.loading import load_config
 from quakesift.project.assembly import Project
 from quakesift.project.trial import Noise, Timing, stand_ins, time_engine
-from quakesift.templates.template import Template
 from quakesift.timebase import SECOND_NS, Span, iso
 
 _COMFORTABLE = 0.5  # of real time, which leaves room for catching up, late data and curation
@@ -20,7 +18,7 @@ def run_bench(config: Path, templates: int | None, as_json: bool) -> None:
     project = Project(load_config(config))
     settings, span = project.config, _trial_span(project)
     source = project.archive if settings.archive else Noise(project)
-    library = _library(project)
+    library = project.stored_library()
     project.require_a_method(len(library))
     wanted = len(library) or settings.templates.learn * settings.templates.max_count if templates is None else templates
     library = stand_ins(project, project.cutter(project.feed(source)), (span.start + span.stop) // 2, library, wanted)
@@ -75,14 +73,8 @@ def _trial_span(project: Project) -> Span:
     timebase = project.timebase
     size = timebase.whole_frames(timebase.samples(project.config.noise.bin_s))
     if not project.config.archive:
-        return next(Span(now := timebase.sample_at(time.time_ns()), now + 1).aligned(size).pieces(size))
+        now = timebase.sample_at(time.time_ns())
+        return Span(now, now + 1).aligned(size)
     data = timebase.to_samples(max(project.archive_spans_ns, key=len))
     middle = (data.start + data.stop) // 2
     return max((Span(middle - size, middle + size) & data).pieces(size), key=len)
-
-
-def _library(project: Project) -> list[Template]:
-    if not catalogue_path(project.directory).exists():
-        return []
-    with Catalogue(project.directory) as catalogue:
-        return catalogue.library.active(project.config.signal)

@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
-from quakesift.catalog.store import Catalogue, catalogue_path
 from quakesift.cli.terminal import duration, notice_rows, say, tabulate
 from quakesift.config.loading import load_config
 from quakesift.detection.matcher import threshold_level
@@ -21,10 +20,7 @@ def check_project(path: Path) -> None:
     project = Project(load_config(path))
     if not (project.config.archive or project.config.seedlink):
         raise InputError(f"{path} names no waveforms: add [archive] for `replay`, or [seedlink] for `run`")
-    templates = 0
-    if catalogue_path(project.directory).exists():
-        with Catalogue(project.directory) as catalogue:
-            templates = len(catalogue.library.active(project.config.signal))
+    templates = len(project.stored_library())
     rows = [*_data(project), *_beam(project), *_matching(project, templates)]
     tabulate([*rows, ("Device", project.device.description), *notice_rows(project.notices.all())])
     if project.config.grid or templates:

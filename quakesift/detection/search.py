@@ -22,8 +22,8 @@ Working = tuple[int, ...]
 
 _NODES_AT_ONCE = 65_536
 _CELL_WIDTHS, _STEP_WIDTHS = 1.3, 0.5  # S across a coarse cell, and a coarse sample, in widths of an onset
-_GATE = 0.75  # of the floor: a coarse sum below this hides no fine one above it
-_RIVAL = 0.85  # of the best coarse sum: a cell below this does not hold the best node
+_GATE = 0.75  # of the floor: a coarse sum below this seldom hides a fine one above it
+_RIVAL = 0.85  # of the best coarse sum: a cell below this seldom holds the best node
 _STEPS_AT_ONCE = 128
 _TILE = 32  # samples of a frame that are searched together
 

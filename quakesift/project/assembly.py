@@ -8,7 +8,7 @@ from functools import cached_property
 from pathlib import Path
 
 from quakesift import __version__
-from quakesift.catalog.store import Catalogue, Provenance
+from quakesift.catalog.store import Catalogue, Provenance, catalogue_path
 from quakesift.config.live import SeedLinkTable
 from quakesift.config.models import Config
 from quakesift.curation.curator import Curator
@@ -76,6 +76,10 @@ class Project:
         return self._open(self.workers)
 
     @cached_property
+    def _background_device(self) -> Device:
+        return self._open(1)
+
+    @cached_property
     def archive(self) -> Archive:
         if not (self.config.archive or self.spool_directory.is_dir()):
             raise InputError('this command reads recorded waveforms: add [archive] with path = "waveforms"')
@@ -138,7 +142,11 @@ class Project:
         """An engine for work in the background: it only matches, and on one thread."""
         feed = self.feed(source, workers=1)
         return Engine(
-            feed, self.config.noise.bin_s, None, Matcher(self.config.matching, feed, self._open(1)), nullcontext
+            feed,
+            self.config.noise.bin_s,
+            None,
+            Matcher(self.config.matching, feed, self._background_device),
+            nullcontext,
         )
 
     def cutter(self, feed: Feed) -> Cutter:
@@ -157,12 +165,19 @@ class Project:
         restacker = relocator = None
         if self.geometry and config.curation.relocate:
             short = self.timebase.samples(self._short_s())
-            search = choose_search(self.geometry, self._open(1), short, config.beam.exhaustive)
+            search = choose_search(self.geometry, self._background_device, short, config.beam.exhaustive)
             relocator = Relocator(search, cutter.length, short, config.beam.min_stations)
         if config.curation.stack != "none":
             restacker = Restacker(cutter, config.curation.stack, config.signal.band_hz, relocator)
         vetter = Vetter(catalogue, cutter, self._examined_ns)
         return Curator(config, catalogue, vetter, restacker, seconds_to_ns(self.provenance.associator.tolerance_s))
+
+    def stored_library(self) -> list[Template]:
+        """Without making a catalogue if there is none."""
+        if not catalogue_path(self.directory).exists():
+            return []
+        with Catalogue(self.directory) as catalogue:
+            return catalogue.library.active(self.config.signal)
 
     def lead(self, library: Sequence[Template]) -> int:
         """By how many samples an origin may precede the first record that shows its event."""
