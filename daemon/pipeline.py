@@ -3,15 +3,18 @@
 import asyncio
 import logging
 import sqlite3
+from collections.abc import Sequence
 
 from quakesift.catalog.store import Catalogue
 from quakesift.daemon.supervisor import Supervisor
 from quakesift.errors import InputError, some
 from quakesift.project.assembly import Project
+from quakesift.services.analyse import Analyse
 from quakesift.services.buffers import Packet
 from quakesift.services.curate import Curate
 from quakesift.services.detect import Detect
 from quakesift.services.ingest import Ingest, subscriptions
+from quakesift.services.measure import Measure
 from quakesift.services.seedlink import AllRefusedError
 from quakesift.services.status import Tally
 from quakesift.services.stepping import Stepper
@@ -21,6 +24,8 @@ from quakesift.services.threads import in_thread
 from quakesift.timebase import seconds_to_ns
 
 log = logging.getLogger(__name__)
+
+CONNECTIONS = 4
 
 _DRAIN_S = 60.0
 
@@ -38,30 +43,33 @@ class Pipeline:
     """ingest (one per server) -> bounded queue -> store -> spool and ring buffers -> detect -> catalogue
 
     Beside them, curate reads the spool and the catalogue, and changes the library that detect uses.
+    Measure and analyse revise the events that detect has made.
     """
 
-    def __init__(
-        self, project: Project, catalogues: tuple[Catalogue, Catalogue], supervisor: Supervisor, tally: Tally
-    ) -> None:
-        """Blocks while it computes travel times and reads back the spool. Detect and curate each get a catalogue."""
+    def __init__(self, project: Project, catalogues: Sequence[Catalogue], supervisor: Supervisor, tally: Tally) -> None:
+        """Blocks while it computes travel times and reads back the spool. It takes `CONNECTIONS` catalogues."""
         self.project, self._supervisor = project, supervisor
         self.stepper = Stepper(project, catalogues[0], tally)
         self.store = Store(self.stepper.buffers, asyncio.Queue[Packet](QUEUE_PACKETS), tally)
         self.detect = Detect(self.stepper, self.store)
         tender = Tender(project, catalogues[1], self.stepper.buffers.spool, tally)
         self._curate = Curate(tender, self.detect, tally, seconds_to_ns(project.config.curation.interval_s))
+        self._measure = Measure(project, catalogues[2], self.detect, tally)
+        self._analyse = Analyse(project, catalogues[3], self.detect, tally)
         self.ingests = {f"ingest {s.address}": Ingest(s, project, self.store) for s in project.seedlink.servers}
 
     def start(self) -> None:
         self._supervisor.start("store", self.store.run)
         self._supervisor.start("detect", self.detect.run)
         self._supervisor.start("curate", self._curate.run)
+        self._supervisor.start("measure", self._measure.run)
+        self._supervisor.start("analyse", self._analyse.run)
         for name, ingest in self.ingests.items():
             self._supervisor.start(name, ingest.run)
 
     async def stop(self, finish: bool) -> None:
         """Store what has been received. With `finish`, search it too, as far as time allows."""
-        await self._supervisor.stop(*self.ingests, "store", "detect", "curate")
+        await self._supervisor.stop(*self.ingests, "store", "detect", "curate", "measure", "analyse")
         try:
             async with asyncio.timeout(_DRAIN_S):
                 await self.store.drain()
@@ -70,6 +78,7 @@ class Pipeline:
                 await in_thread(self.stepper.save)
                 if finish:
                     await self._curate.scan_back()
+                    await self._measure.finish()
         except TimeoutError:
             log.warning("stopping with data still to search; the next run takes it up")
         except (OSError, sqlite3.OperationalError) as error:

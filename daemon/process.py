@@ -10,7 +10,7 @@ from pathlib import Path
 from quakesift.catalog.store import Catalogue
 from quakesift.config.loading import load_config
 from quakesift.daemon.notify import notify, tick_s
-from quakesift.daemon.pipeline import Pipeline, check_project
+from quakesift.daemon.pipeline import CONNECTIONS, Pipeline, check_project
 from quakesift.daemon.supervisor import Supervisor
 from quakesift.errors import InputError
 from quakesift.project.assembly import Project
@@ -41,10 +41,14 @@ async def run_daemon(config_path: Path) -> None:
 class _Daemon:
     def __init__(self, config_path: Path, project: Project, open_catalogue: Callable[[], Catalogue]) -> None:
         self._config_path, self._supervisor, self._tally = config_path, Supervisor(), Tally()
-        self._catalogues = open_catalogue(), open_catalogue()
+        self._catalogues = [open_catalogue() for _ in range(CONNECTIONS)]
         self._reload_error: str | None = None
-        kafka = project.config.kafka
-        self._publish = Publish(kafka, open_catalogue().outbox, self._tally) if kafka else None
+        self._publishers: dict[str, Publish] = {}
+        if kafka := project.config.kafka:
+            self._publishers = {
+                "publish": Publish(kafka, open_catalogue().outbox, kafka.topic, self._tally),
+                "publish statistics": Publish(kafka, open_catalogue().history, kafka.statistics_topic, self._tally),
+            }
         self._web = Web(project.config.http.listen, self._running, open_catalogue().outbox)
         self._pipeline = self._build(project)
 
@@ -69,9 +73,9 @@ class _Daemon:
                 raise InputError(str(error)) from error
         self._supervise(stops, "web", self._web.run)
         self._supervise(stops, "watchdog", self._feed_watchdog)
-        if self._publish:
-            stops.push_async_callback(self._publish.stop)
-            self._supervise(stops, "publish", self._publish.run)
+        for name, publish in self._publishers.items():
+            stops.push_async_callback(publish.stop)
+            self._supervise(stops, name, publish.run)
         self._pipeline.start()
         stops.push_async_callback(lambda: self._pipeline.stop(finish=True))
         notify("READY=1")
@@ -121,7 +125,13 @@ class _Daemon:
         pipeline, statuses = self._pipeline, self._supervisor.statuses
         ingests = list(pipeline.ingests.values())
         return Running(
-            pipeline.project, statuses, self._tally, ingests, pipeline.detect, self._publish, self._reload_error
+            pipeline.project,
+            statuses,
+            self._tally,
+            ingests,
+            pipeline.detect,
+            self._publishers.get("publish"),
+            self._reload_error,
         )
 
 

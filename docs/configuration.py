@@ -4,6 +4,7 @@ import json
 
 from pydantic.fields import FieldInfo
 
+from quakesift.config.analysis import Region
 from quakesift.config.fields import Table
 from quakesift.config.live import Server
 from quakesift.config.loading import table_models
@@ -24,7 +25,7 @@ in a shell. `--` is the blank location.
 def default(field: FieldInfo) -> str:
     if field.is_required():
         return "required"
-    return "" if field.default in (None, ()) else f"`{json.dumps(field.default, default=str)}`"
+    return "" if field.default in (None, (), {}) else f"`{json.dumps(field.default, default=str)}`"
 
 
 def section(title: str, model: type[Table]) -> str:
@@ -34,4 +35,4 @@ def section(title: str, model: type[Table]) -> str:
 
 if __name__ == "__main__":
     tables = [section(f"[{name}]", model) for name, model in table_models().items()]
-    print(INTRODUCTION, *tables, section("A SeedLink server", Server), sep="\n\n")
+    print(INTRODUCTION, *tables, section("A SeedLink server", Server), section("A region", Region), sep="\n\n")

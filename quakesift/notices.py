@@ -19,6 +19,7 @@ class Fault(StrEnum):
     MISDATED = "misdated records"
     CLOCK_STEP = "overlaps that disagree"
     NO_METADATA = "channels with no metadata"
+    BAD_RESPONSE = "responses that cannot be used"
     NO_DATA = "stations with no data"
     NO_TRAVEL_TIMES = "stations left out of the beam"
     UNSUITED_RATE = "channels whose rate does not suit"

@@ -1,4 +1,4 @@
-"""Building the catalogue from the archive: discover, then cut, match and curate until the library is stable.
+"""Building the catalogue from the archive: discover, then cut, match and curate until the library is stable; measure.
 
 Workers only search. This process alone writes, in order of time, so the catalogue does not depend on
 who searched what, or on where a run was killed and resumed.
@@ -12,6 +12,8 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
+from quakesift.analysis.event_types import apply_types, retyped
+from quakesift.analysis.measuring import BATCH
 from quakesift.catalog.bookmarks import Bookmark, Failed, Pass, Stage
 from quakesift.catalog.store import Catalogue, Transaction
 from quakesift.curation.changes import apply, outcome
@@ -119,7 +121,7 @@ class _Run:
                     self._go_to("learn")
                 case "learn":
                     self._learn()
-                    self._go_to("match" if not self._at.passes else "scan" if self._at.changes else "done")
+                    self._go_to("match" if not self._at.passes else "scan" if self._at.changes else "measure")
                 case "detect":
                     self._search("Detecting", Search(self._library, METHODS))
                     self._end_pass()
@@ -133,6 +135,8 @@ class _Run:
                     if templates := [template for template in self._library if template.key in new]:
                         self._search(f"Matching, pass {len(self._at.passes) + 1}", Search(templates, ("match",), True))
                     self._end_pass()
+                case "measure":
+                    self._measure()
         return self._at
 
     def _search(self, title: str, search: Search) -> None:
@@ -181,6 +185,20 @@ class _Run:
                 apply(change, self._catalogue.library, transaction)
         self._library = self._catalogue.library.active(self._project.config.signal, self._library)
 
+    def _measure(self) -> None:
+        """Every event in the span, since the settings or the records may have changed; then the event types."""
+        project, catalogue = self._project, self._catalogue
+        if not self._at.chunks_done:
+            with self._transaction(chunks_done=1):
+                catalogue.measurements.request_span(self.span_ns)
+        measurer, requests = project.measurer(catalogue, project.archive), catalogue.measurements.requests()
+        for first in self._progress(range(0, len(requests), BATCH), "Measuring"):
+            measurer.measure(requests[first : first + BATCH])
+        changes = retyped(catalogue.listing(), project.blast_sites)
+        with self._transaction(stage="done") as transaction:
+            apply_types(changes, catalogue, transaction)
+            transaction.note(project.notices.all())
+
     def _end_pass(self) -> None:
         config, passes = self._project.config, (*self._at.passes, self._stocktake(self._at.changes))
         goes_on = config.templates.learn and len(passes) < config.curation.max_passes
@@ -193,7 +211,9 @@ class _Run:
                 f"detection needs {needed} station(s) with usable data at once, and there were never more than "
                 f"{stations}; the warnings above name the channels left out, and why"
             )
-        self._go_to("curate" if goes_on else "done", passes=passes, changes={}, scanned_serial=self._at.library_serial)
+        self._go_to(
+            "curate" if goes_on else "measure", passes=passes, changes={}, scanned_serial=self._at.library_serial
+        )
 
     def _stocktake(self, changes: dict[str, int]) -> Pass:
         return Pass(changes, len(self._library), sum(1 for _ in self._catalogue.events(self.span_ns)))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from quakesift.services.detect import Detect
 from quakesift.services.status import Tally
 from quakesift.services.tending import Tender
-from quakesift.services.threads import in_thread
+from quakesift.services.threads import piece_by_piece
 
 _POLL_S = 0.5
 
@@ -41,9 +41,4 @@ class Curate:
         return now[0] >= self._done[0] + self.interval_ns
 
     async def _work(self, stage: str, pieces: Iterator[None]) -> None:
-        def advance() -> bool:
-            with self.tally.timed(stage):
-                return next(pieces, True) is None
-
-        while await in_thread(advance):
-            pass
+        await piece_by_piece(pieces, lambda: self.tally.timed(stage))

@@ -1,11 +1,12 @@
 """Carrying the outbox to Kafka: in order, and at least once."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from kafka import KafkaProducer
 from kafka.errors import KafkaError
 
-from quakesift.catalog.outbox import Message, Outbox
+from quakesift.catalog.outbox import Deliveries, Publishable
 from quakesift.config.live import KafkaTable
 
 _BATCH = 500
@@ -15,8 +16,8 @@ _TIMEOUT_S = 10
 class Courier:
     """Blocks. Messages count as delivered only once the brokers have acknowledged them."""
 
-    def __init__(self, settings: KafkaTable, outbox: Outbox) -> None:
-        self._settings, self._outbox = settings, outbox
+    def __init__(self, settings: KafkaTable, outbox: Deliveries, topic: str) -> None:
+        self._settings, self._outbox, self._topic = settings, outbox, topic
         self._producer: Any = None
         settings.client_options()  # so that a missing secret shows at the start
 
@@ -26,11 +27,10 @@ class Courier:
 
     def deliver(self) -> int:
         """Send the next batch, and return its size. After a ConnectionError the same is sent again."""
-        topic = self._settings.topic
-        batch = _one_per_event(self._outbox.after(self._outbox.delivered(topic), _BATCH))
+        batch = _one_per_key(self._outbox.after(self._outbox.delivered(self._topic), _BATCH))
         if batch:
             self._send(batch)
-            self._outbox.mark_delivered(topic, batch[-1].position)
+            self._outbox.mark_delivered(self._topic, batch[-1].position)
         return len(batch)
 
     def close(self) -> None:
@@ -38,12 +38,11 @@ class Courier:
             producer, self._producer = self._producer, None
             producer.close(timeout=1)
 
-    def _send(self, batch: list[Message]) -> None:
+    def _send(self, batch: Sequence[Publishable]) -> None:
         try:
             self._producer = self._producer or self._new_producer()
             receipts = [
-                self._producer.send(self._settings.topic, message.json().encode(), message.event.event_id.encode())
-                for message in batch
+                self._producer.send(self._topic, message.json().encode(), message.key.encode()) for message in batch
             ]
             for receipt in receipts:
                 receipt.get(timeout=_TIMEOUT_S)
@@ -66,11 +65,11 @@ class Courier:
         )
 
 
-def _one_per_event(messages: list[Message]) -> list[Message]:
-    """Up to an event's second message, which must not overtake its first if that one fails."""
+def _one_per_key(messages: Sequence[Publishable]) -> Sequence[Publishable]:
+    """Up to a key's second message, which must not overtake its first if that one fails."""
     seen = set()
     for index, message in enumerate(messages):
-        if message.event.event_id in seen:
+        if message.key in seen:
             return messages[:index]
-        seen.add(message.event.event_id)
+        seen.add(message.key)
     return messages

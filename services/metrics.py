@@ -6,14 +6,18 @@ import statistics
 import time
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from functools import reduce
+from typing import Any
 
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from quakesift.config.analysis import WHOLE
 from quakesift.detection.results import METHODS
 from quakesift.notices import Fault
 from quakesift.services.health import Running
+from quakesift.tables.dates import parse_time
 from quakesift.timebase import SECOND_NS
 
 _STAGES = (
@@ -26,14 +30,34 @@ _STAGES = (
     "commit",
     "scanning",
     "curating",
+    "measuring",
+    "analysing",
     "publishing",
 )
+
+_REGIONAL = {  # the meaning, and the keys in a bulletin
+    "recent_events": ("Earthquakes in the recent hours.", "rate", "recent_events"),
+    "recent_daily_rate": ("Their rate.", "rate", "recent_per_day"),
+    "background_daily_rate": ("The rate before them.", "rate", "background_per_day"),
+    "rate_p_value": ("The chance of so many recent ones at a steady rate.", "rate", "p_value"),
+    "clustered": ("1 if the last window's earthquakes are clustered in time.", "clustering", "clustered"),
+    "cov": ("The coefficient of variation of their intervals.", "clustering", "cov"),
+    "fractal_dimension": ("Their fractal dimension.", "clustering", "fractal_dimension"),
+    "spectral_exponent": ("Their spectral exponent.", "clustering", "spectral_exponent"),
+    "correlation_time_seconds": ("Their correlation time.", "clustering", "correlation_time_s"),
+    "completeness_magnitude": ("Of all its earthquakes.", "mc"),
+    "b_value": ("Of all its earthquakes.", "b_value"),
+    "clustered_families": ("Families that are clustered in time.", "clustered_families"),
+    "repeater_sequences": ("Sequences of repeating earthquakes.", "repeater_sequences"),
+}
 
 
 def metrics_page(running: Running, outbox_depth: int) -> bytes:
     registry = CollectorRegistry()
     ProcessCollector(registry=registry)
-    registry.register(_Snapshot([*_feeds(running), *_engine(running), *_operation(running, outbox_depth)]))
+    registry.register(
+        _Snapshot([*_feeds(running), *_engine(running), *_regions(running), *_operation(running, outbox_depth)])
+    )
     return generate_latest(registry)
 
 
@@ -91,6 +115,19 @@ def _engine(running: Running) -> Iterator[Metric]:
     yield _metric("detections_total", "Beam peaks and matches.", {m: tally.detections[m] for m in METHODS}, "method")
     changes = {kind: tally.events[kind] for kind in ("new", "revision", "retraction")}
     yield _metric("events_total", "Event messages made.", changes, "type")
+
+
+def _regions(running: Running) -> Iterator[Metric]:
+    """A figure that cannot be known has no sample."""
+    names = [WHOLE, *(region.name for region in running.project.config.analysis.regions)]
+    bulletins = {name: running.tally.bulletins[name] for name in names if name in running.tally.bulletins}
+    for metric, (meaning, *keys) in _REGIONAL.items():
+        values: dict[str, Any] = {
+            name: reduce(lambda part, key: part and part[key], keys, one) for name, one in bulletins.items()
+        }
+        yield _metric(f"region_{metric}", meaning, {n: v for n, v in values.items() if v is not None}, "region")
+    times_s = {name: parse_time(bulletin["time"]) / SECOND_NS for name, bulletin in bulletins.items()}
+    yield _metric("region_analysed_timestamp_seconds", "The data time that these figures are of.", times_s, "region")
 
 
 def _operation(running: Running, outbox_depth: int) -> Iterator[Metric]:

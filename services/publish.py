@@ -4,7 +4,7 @@ import asyncio
 import logging
 import sqlite3
 
-from quakesift.catalog.outbox import Outbox
+from quakesift.catalog.outbox import Deliveries
 from quakesift.config.live import KafkaTable
 from quakesift.services.kafka import Courier
 from quakesift.services.status import Tally
@@ -18,9 +18,9 @@ _POLL_S = 0.1
 class Publish:
     """`outbox` is on a connection of its own."""
 
-    def __init__(self, settings: KafkaTable, outbox: Outbox, tally: Tally) -> None:
-        self._topic, self._outbox, self._tally = settings.topic, outbox, tally
-        self._courier = Courier(settings, outbox)
+    def __init__(self, settings: KafkaTable, outbox: Deliveries, topic: str, tally: Tally) -> None:
+        self._topic, self._outbox, self._tally = topic, outbox, tally
+        self._courier = Courier(settings, outbox, topic)
         self.failing = False  # from a failure until the next success
 
     async def run(self) -> None:

@@ -6,6 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import Any
 
 from quakesift.catalog.events import Event
 from quakesift.timebase import iso
@@ -28,6 +29,7 @@ class Tally:
     events: Counter[str] = field(default_factory=Counter)  # by kind of change
     library_changes: Counter[str] = field(default_factory=Counter)  # likewise
     backlog_s: float = 0.0  # of data, still to be scanned with new templates
+    bulletins: dict[str, dict[str, Any]] = field(default_factory=dict)  # the last of each region
     stage_s: dict[str, float] = field(default_factory=lambda: defaultdict(float))
 
     def report(self, revisions: Sequence[Event]) -> None:
@@ -36,6 +38,7 @@ class Tally:
         for event in revisions:
             place = event.hypocentre
             where = f"{place.latitude:.4f} {place.longitude:.4f} {place.depth_km:.1f} km"
+            where += f", {m.type} {m.value:.1f}" if (m := event.size.preferred) else ""
             log.info(
                 "event %s (%s): %s %s, by %s", event.event_id, event.change, iso(event.time_ns), where, event.method
             )

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
+from quakesift.analysis.measuring import LONGEST_READ_NS
 from quakesift.catalog.checkpoints import Checkpoint
 from quakesift.catalog.store import Catalogue
 from quakesift.detection.coverage import station_shares
@@ -65,6 +66,11 @@ class Stepper:
         """Work out what the records that came late bear on, for `revise` to search again."""
         searched = self._take_progress()
         if searched is not None and (late := list(map(self._timebase.to_samples, self.checkpoint.late_ns))):
+            with self._catalogue.transaction(self._project.provenance):
+                for late_ns in self.checkpoint.late_ns:
+                    self._catalogue.measurements.request_span(
+                        late_ns.widened(LONGEST_READ_NS, LONGEST_READ_NS), late_ns
+                    )
             self.engine.forget(late[0].start)
             affected = (span & searched for part in late for span in self.engine.affected_by(part, self.library))
             redo_ns = union([*self.checkpoint.redo_ns, *map(self._timebase.to_ns, filter(None, affected))])

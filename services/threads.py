@@ -1,7 +1,8 @@
 """Blocking work, kept off the event loop."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
 from typing import ParamSpec, TypeVar
 
 Parameters = ParamSpec("Parameters")
@@ -18,3 +19,14 @@ async def in_thread(
     except asyncio.CancelledError:
         await asyncio.gather(work, return_exceptions=True)
         raise
+
+
+async def piece_by_piece(pieces: Iterator[None], timed: Callable[[], AbstractContextManager[object]]) -> None:
+    """Work that yields wherever it may be abandoned."""
+
+    def advance() -> bool:
+        with timed():
+            return next(pieces, True) is None
+
+    while await in_thread(advance):
+        pass

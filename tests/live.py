@@ -6,6 +6,7 @@ from quakesift.catalog.store import Catalogue
 from quakesift.config.loading import load_config
 from quakesift.project.assembly import Project
 from quakesift.services.buffers import Packet
+from quakesift.services.measure import measure_waiting
 from quakesift.services.status import Tally
 from quakesift.services.stepping import Stepper
 from quakesift.services.tending import Tender
@@ -49,6 +50,9 @@ class Live:
         while self.stepper.step() | self.stepper.revise():
             pass
 
+    def measure(self, early=False):
+        list(measure_waiting(self.project, self.catalogue, self.stepper, Tally(), early))
+
     def tend(self):
         """Yields wherever the daemon's curate service can be stopped, until the library is stable."""
         serial = None
@@ -60,6 +64,7 @@ class Live:
     def finish(self):
         self.work()
         self.stepper.flush()
+        self.measure(early=True)
         self._open.close()
         return self.result()
 

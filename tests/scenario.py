@@ -140,8 +140,8 @@ def assert_finds(events, quakes, tolerance_s=0.25):
     assert seconds(events) == pytest.approx(sorted(seconds(quakes)), abs=tolerance_s)
 
 
-def assert_same_events(events, others):
-    """Times to the sample, places to the metre, scores within 1e-4."""
+def assert_same_events(events, others, sized=True):
+    """Times to the sample, places to the metre, scores within 1e-4, and sizes to their last digit."""
 
     def scores(found):
         return np.array([(e.beam_score or 0, e.cc or 0, e.threshold) for e in found])
@@ -149,10 +149,15 @@ def assert_same_events(events, others):
     def places(found):
         return np.array([(e.hypocentre.latitude, e.hypocentre.longitude, e.hypocentre.depth_km / 100) for e in found])
 
+    def sizes(found):
+        return np.array([(e.size.relative, e.size.preferred and e.size.preferred.value) for e in found], float)
+
     assert events
     assert [(e.time_ns, e.method, e.channels) for e in events] == [(e.time_ns, e.method, e.channels) for e in others]
     np.testing.assert_allclose(scores(events), scores(others), rtol=0, atol=1.001e-4)
     np.testing.assert_allclose(places(events), places(others), rtol=0, atol=1e-5)
+    if sized:
+        np.testing.assert_allclose(sizes(events), sizes(others), rtol=0, atol=0.0101)
 
 
 @dataclass

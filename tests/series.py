@@ -31,4 +31,4 @@ def listing(times_s, east_km=0.0, north_km=0.0, depth_km=5.0, magnitudes=np.nan,
     )
     latitudes, longitudes, blank = north_km / 110.574, east_km / 111.320, np.full(times_s.size, "")
     times_ns, places_km = MONDAY_NS + (times_s * 1e9).astype(np.int64), mapped_km(latitudes, longitudes, depth_km)
-    return Listing(blank, times_ns, latitudes, longitudes, places_km, magnitudes, blank, families).in_order()
+    return Listing(blank, times_ns, latitudes, longitudes, places_km, magnitudes, blank, families, blank).in_order()

@@ -4,6 +4,7 @@ import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from quakesift.config.loading import load_config
@@ -65,6 +66,21 @@ def test_bardarbunga(replayed):
     assert found.found >= 25
     assert found.epicentre_km <= 0.5
     assert found.depth_km <= 1
+
+
+@on(BARDARBUNGA)
+def test_relative_sizes_follow_the_reference_local_magnitudes(replayed):
+    pairs = [
+        (event.size.relative, float(row["magnitude"]))
+        for row in reference(BARDARBUNGA)
+        for event in [min(replayed.result.events, key=lambda event: abs(event.time_ns / 1e9 - row["seconds"]))]
+        if abs(event.time_ns / 1e9 - row["seconds"]) <= TOLERANCES_S[BARDARBUNGA] and event.size.relative is not None
+    ]
+    correlation = np.corrcoef(np.transpose(pairs))[0, 1]
+    print(f"\n{BARDARBUNGA}: {len(pairs)} relative sizes correlate with ML at {correlation:.2f}")
+    assert len(pairs) >= 24
+    assert correlation >= 0.8
+    assert not any(event.size.magnitudes for event in replayed.result.events)
 
 
 def test_bardarbunga_with_shifted_clocks_has_next_to_no_events(tmp_path):

@@ -125,3 +125,43 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, type: new}
             exp_annotations: {summary: "A burst of earthquakes"}
+
+  # Only "dike" is significant, large and numerous at once.
+  - interval: 1m
+    input_series:
+      - {series: 'quakesift_region_rate_p_value{region="dike"}', values: '0.4x4 1e-9x4'}
+      - {series: 'quakesift_region_recent_daily_rate{region="dike"}', values: '3x4 40x4'}
+      - {series: 'quakesift_region_background_daily_rate{region="dike"}', values: '3x9'}
+      - {series: 'quakesift_region_recent_events{region="dike"}', values: '3x4 40x4'}
+      - {series: 'quakesift_region_rate_p_value{region="busy"}', values: '1e-9x9'}
+      - {series: 'quakesift_region_recent_daily_rate{region="busy"}', values: '900x9'}
+      - {series: 'quakesift_region_background_daily_rate{region="busy"}', values: '600x9'}
+      - {series: 'quakesift_region_recent_events{region="busy"}', values: '900x9'}
+      - {series: 'quakesift_region_rate_p_value{region="new"}', values: '0.2x9'}
+      - {series: 'quakesift_region_recent_daily_rate{region="new"}', values: '12x9'}
+      - {series: 'quakesift_region_background_daily_rate{region="new"}', values: '0x9'}
+      - {series: 'quakesift_region_recent_events{region="new"}', values: '12x9'}
+    alert_rule_test:
+      - {alertname: QuakesiftRateJump, eval_time: 4m, exp_alerts: []}
+      - alertname: QuakesiftRateJump
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: warning, region: dike}
+            exp_annotations: {summary: "The earthquake rate has jumped in dike"}
+
+  # "quiet" had too few events for a figure, and "swarm" has been clustered all along.
+  - interval: 5m
+    input_series:
+      - {series: 'quakesift_region_clustered{region="dike"}', values: '0x359 1x200'}
+      - {series: 'quakesift_region_clustered{region="quiet"}', values: '_x360 1x200'}
+      - {series: 'quakesift_region_clustered{region="swarm"}', values: '1x560'}
+    alert_rule_test:
+      - {alertname: QuakesiftClusteringOnset, eval_time: 29h, exp_alerts: []}
+      - alertname: QuakesiftClusteringOnset
+        eval_time: 31h
+        exp_alerts:
+          - exp_labels: {severity: warning, region: dike}
+            exp_annotations: {summary: "Earthquakes have begun to cluster in dike"}
+          - exp_labels: {severity: warning, region: quiet}
+            exp_annotations: {summary: "Earthquakes have begun to cluster in quiet"}
+      - {alertname: QuakesiftClusteringOnset, eval_time: 38h, exp_alerts: []}

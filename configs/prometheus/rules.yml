@@ -56,3 +56,19 @@ groups:
           < 5 * increase(quakesift_events_total{type="new"}[24h] offset 1h) / 24
         labels: {severity: warning}
         annotations: {summary: "A burst of earthquakes"}
+
+      # At five times the region's background, and beyond what chance gives in a lifetime of looking.
+      - alert: QuakesiftRateJump
+        expr: >
+          quakesift_region_rate_p_value < 1e-6
+          and quakesift_region_recent_daily_rate > 5 * quakesift_region_background_daily_rate
+          and quakesift_region_recent_events >= 10
+        labels: {severity: warning}
+        annotations: {summary: "The earthquake rate has jumped in {{ $labels.region }}"}
+
+      # For the first six hours of clustering that follows a day without.
+      - alert: QuakesiftClusteringOnset
+        expr: quakesift_region_clustered == 1 unless max_over_time(quakesift_region_clustered[1d] offset 6h) == 1
+        for: 30m
+        labels: {severity: warning}
+        annotations: {summary: "Earthquakes have begun to cluster in {{ $labels.region }}"}

@@ -7,7 +7,7 @@ from typing import Literal
 
 from quakesift.timebase import Span
 
-Stage = Literal["detect", "discover", "learn", "match", "curate", "scan", "done"]
+Stage = Literal["detect", "discover", "learn", "match", "curate", "scan", "measure", "done"]
 
 
 @dataclass(frozen=True)

@@ -2,28 +2,38 @@
 
 import sqlite3
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Literal
 
 from quakesift.catalog import rows
 from quakesift.detection.results import Hypocentre, Method, TemplateKey
+from quakesift.source.results import Size
 from quakesift.timebase import Span
+
+Status = Literal["automatic", "confirmed", "rejected"]
+LocatedBy = Literal["beam", "template", "picks", "double_difference"]
 
 
 @dataclass(frozen=True)
 class Event:
-    """One revision. Its origin, threshold and counts are those of its leading detection."""
+    """One revision. It has its leading detection's threshold and counts and, until it is relocated, its origin."""
 
     event_id: str
     time_ns: int
     hypocentre: Hypocentre
-    template: TemplateKey | None  # None if the beam gave the origin
+    template: TemplateKey | None  # None if the beam leads
     threshold: float
     beam_score: float | None  # None if the beam did not see it
     cc: float | None  # of the leading match, or else the best; None if there is none
     stations: int
     channels: int
     configuration: str
+    detected_ns: int  # the leading detection's origin time
+    located_by: LocatedBy
+    location_note: str = ""  # why it was not located better
+    size: Size = field(default_factory=Size)
+    event_type: str = "earthquake"  # as in QuakeML; only suspected while its status is automatic
+    status: Status = "automatic"
     revision: int = 1
     retracted: bool = False
 
@@ -35,10 +45,19 @@ class Event:
     def method(self) -> Method:
         return "match" if self.template else "beam"
 
+    @property
+    def is_relocated(self) -> bool:
+        return self.located_by not in ("beam", "template")
 
-def latest(database: sqlite3.Connection, span_ns: Span) -> Iterator[Event]:
+
+_PLAIN_FIELDS = [f.name for f in fields(Event) if f.name not in ("hypocentre", "template", "size", "retracted")]
+
+
+def latest(
+    database: sqlite3.Connection, span_ns: Span, by: Literal["time_ns", "detected_ns"] = "time_ns"
+) -> Iterator[Event]:
     """The last revision of each event in a span, in order of time, retracted or not."""
-    query = "SELECT * FROM revisions WHERE latest AND time_ns >= ? AND time_ns < ? ORDER BY time_ns, event_id"
+    query = f"SELECT * FROM revisions WHERE latest AND {by} >= ? AND {by} < ? ORDER BY {by}, event_id"
     return map(event_of, database.execute(query, (span_ns.start, span_ns.stop)))
 
 
@@ -47,31 +66,33 @@ def find(database: sqlite3.Connection, event_id: str) -> Event | None:
     return event_of(row) if row else None
 
 
+def revisions(database: sqlite3.Connection, event_id: str) -> list[Event]:
+    return list(
+        map(event_of, database.execute("SELECT * FROM revisions WHERE event_id = ? ORDER BY revision", (event_id,)))
+    )
+
+
 def revise(database: sqlite3.Connection, event: Event) -> Event | None:
     """Store the event as its next revision, and return that; None if it says nothing new."""
     if previous := find(database, event.event_id):
         if replace(event, revision=previous.revision) == previous:
             return None
         event = replace(event, revision=previous.revision + 1)
-        database.execute("UPDATE revisions SET latest = 0 WHERE event_id = ?", (event.event_id,))
-    values = {name: value for name, value in vars(event).items() if name not in ("hypocentre", "template")}
-    values |= asdict(event.hypocentre) | rows.template_columns(event.template) | {"latest": True}
+        database.execute("UPDATE revisions SET latest = 0 WHERE event_id = ? AND latest", (event.event_id,))
+    values = {name: getattr(event, name) for name in _PLAIN_FIELDS}
+    values |= asdict(event.hypocentre) | rows.template_columns(event.template)
+    values |= {"size": rows.to_json(event.size), "latest": True, "retracted": event.retracted}
+    if magnitude := event.size.preferred:  # again, for queries
+        values |= {"magnitude": magnitude.value, "magnitude_type": magnitude.type}
     rows.insert(database, "revisions", values)
     return event
 
 
 def event_of(row: sqlite3.Row) -> Event:
     return Event(
-        row["event_id"],
-        row["time_ns"],
-        rows.hypocentre_of(row),
-        rows.template_key_of(row),
-        row["threshold"],
-        row["beam_score"],
-        row["cc"],
-        row["stations"],
-        row["channels"],
-        row["configuration"],
-        row["revision"],
-        bool(row["retracted"]),
+        hypocentre=rows.hypocentre_of(row),
+        template=rows.template_key_of(row),
+        size=rows.from_json(Size, row["size"]),
+        retracted=bool(row["retracted"]),
+        **{name: row[name] for name in _PLAIN_FIELDS},
     )

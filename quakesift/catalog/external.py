@@ -114,11 +114,18 @@ def read_other_format(path: Path, content: bytes, not_a_table: InputError) -> li
             raise InputError(f"{path} is not readable as a catalogue: {error}") from error
 
 
+def preferred(event: Any) -> tuple[Any, Any]:
+    """The origin and the magnitude of one of ObsPy's events. Either may be None."""
+    return (
+        event.preferred_origin() or next(iter(event.origins), None),
+        event.preferred_magnitude() or next(iter(event.magnitudes), None),
+    )
+
+
 def _from_obspy(event: Any) -> KnownEvent | None:
-    origin = event.preferred_origin() or next(iter(event.origins), None)
+    origin, magnitude = preferred(event)
     if origin is None or any(value is None for value in (origin.time, origin.latitude, origin.longitude, origin.depth)):
         return None
-    magnitude = event.preferred_magnitude() or next(iter(event.magnitudes), None)
     named = {str(arrival.pick_id): arrival.phase for arrival in origin.arrivals}
     picks = []
     for pick in event.picks:

@@ -43,7 +43,7 @@ class Families:
         """A version's best matches, without those that only resemble part of an event with another origin."""
         query = f"""SELECT detections.time_ns, score FROM detections JOIN events USING (event_id)
             WHERE detections.template_id = ? AND detections.template_version = ?
-            AND detections.time_ns >= ? AND detections.time_ns < ? AND abs(events.time_ns - detections.time_ns) <= ?
+            AND detections.time_ns >= ? AND detections.time_ns < ? AND abs(events.detected_ns - detections.time_ns) <= ?
             AND NOT {_CALLED_NOISE} ORDER BY round(score / detections.threshold, 3) DESC, 1 LIMIT ?"""
         values = key.id, key.version, span_ns.start, span_ns.stop, tolerance_ns, most
         return [Match(*row) for row in self._database.execute(query, values)]

@@ -10,6 +10,7 @@ from itertools import compress, count
 from quakesift.catalog import detections, events
 from quakesift.catalog.detections import StoredDetection
 from quakesift.catalog.events import Event
+from quakesift.catalog.measurements import Measurements
 from quakesift.detection.association import Associator
 from quakesift.earth.places import separation_km
 from quakesift.timebase import SECOND_NS, Span, to_datetime
@@ -26,7 +27,7 @@ class _Group:
 def regroup(database: sqlite3.Connection, span_ns: Span, associator: Associator) -> list[Event]:
     """After the detections in a span have changed: the new revisions, retractions included."""
     window, groups = _associate(database, span_ns, associator)
-    previous = {event.event_id: event for event in events.latest(database, window)}
+    previous = {event.event_id: event for event in events.latest(database, window, "detected_ns")}
     ids = _inherit_ids(groups, previous, associator.tolerance_s)
     touched = dict.fromkeys(previous)
     for group in groups:
@@ -37,10 +38,14 @@ def regroup(database: sqlite3.Connection, span_ns: Span, associator: Associator)
                 detections.assign(database, member, event_id, member is group.leader)
     revised = []
     for event_id in touched:
-        members = detections.of_event(database, event_id)
-        event = _summarise(event_id, members) if members else replace(previous[event_id], retracted=True)
-        revised.append(events.revise(database, event))
-    return sorted(filter(None, revised), key=lambda event: event.time_ns)
+        old = previous.get(event_id) or events.find(database, event_id)
+        if members := detections.of_event(database, event_id):
+            revised.append(events.revise(database, _continued(_summarise(event_id, members), old, associator)))
+        elif old and old.status != "confirmed":
+            revised.append(events.revise(database, replace(old, retracted=True)))
+    revisions = sorted(filter(None, revised), key=lambda event: event.time_ns)
+    Measurements(database).request(event.event_id for event in revisions)
+    return revisions
 
 
 def _associate(database: sqlite3.Connection, span_ns: Span, associator: Associator) -> tuple[Span, list[_Group]]:
@@ -79,7 +84,7 @@ def _inherit_ids(groups: list[_Group], previous: dict[str, Event], tolerance_s: 
         if group.leader.id not in ids:
             found, inherited = group.leader.detection, {member.event_id for member in group.members}
             for event_id in free:
-                apart_s = abs(previous[event_id].time_ns - found.time_ns) / SECOND_NS
+                apart_s = abs(previous[event_id].detected_ns - found.time_ns) / SECOND_NS
                 if event_id in inherited or apart_s <= tolerance_s:
                     apart_s += separation_km(previous[event_id].hypocentre, found.source.hypocentre) / _SPEED_KM_S
                     claims.append((event_id not in inherited, apart_s, event_id, group.leader.id))
@@ -117,4 +122,16 @@ def _summarise(event_id: str, members: list[StoredDetection]) -> Event:
         found.stations,
         found.channels,
         leader.configuration,
+        found.time_ns,
+        "template" if found.template else "beam",
     )
+
+
+def _continued(event: Event, old: Event | None, associator: Associator) -> Event:
+    """With what has been learnt of it since it was detected. Its size holds until it is measured again."""
+    if not old:
+        return event
+    kept = ["size", "event_type", "status"]
+    if abs(event.detected_ns - old.detected_ns) <= associator.tolerance_s * SECOND_NS:
+        kept += ["location_note", *(["time_ns", "hypocentre", "located_by"] if old.is_relocated else [])]
+    return replace(event, retracted=old.status == "rejected", **{name: getattr(old, name) for name in kept})

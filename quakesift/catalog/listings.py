@@ -1,18 +1,15 @@
-"""A project's catalogue, or anyone's, for statistics: here an event needs no more than a time."""
+"""Anyone's catalogue, for statistics: here an event needs no more than a time."""
 
 import math
-from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from quakesift.catalog.events import Event
-from quakesift.catalog.external import COLUMNS, TIME_COLUMNS, known_magnitude, read_other_format, time_texts
-from quakesift.earth.places import wrapped
+from quakesift.catalog.external import COLUMNS, TIME_COLUMNS, known_magnitude, preferred, read_other_format, time_texts
 from quakesift.errors import InputError
 from quakesift.statistics.blasts import BlastSite
-from quakesift.statistics.listing import NO_FAMILY, Listing, mapped_km
+from quakesift.statistics.listing import NO_FAMILY, Listing
 from quakesift.tables.depths import depths_km
 from quakesift.tables.reader import COORDINATES, Aliases, NoHeaderError, Table, read_table
 from quakesift.tables.text import decode, read_bytes
@@ -23,30 +20,11 @@ _COLUMNS: Aliases = {
     "depth_m": (*COLUMNS["depth_m"], "tvdm"),
     "east_m": ("eastingm", "eastm", "xm"),
     "north_m": ("northingm", "northm", "ym"),
+    "magnitude_type": ("magnitudetype", "magtype"),
     "kind": ("eventtype", "type", "etype"),
     "family": ("templateid", "family", "familyid", "template", "cluster", "clusterid"),
 }
 _KINDS = {"eq": "earthquake", "ke": "earthquake", "le": "earthquake", "qb": "quarry blast", "ex": "explosion"}
-_LONGEST_TEXT = 200
-
-
-def listing_of(events: Iterable[Event]) -> Listing:
-    """An event's family is the template that leads it."""
-    rows = [
-        (
-            e.event_id,
-            e.time_ns,
-            p.latitude,
-            p.longitude,
-            p.depth_km,
-            math.nan,
-            "",
-            e.template.id if e.template else NO_FAMILY,
-        )
-        for e in events
-        for p in [e.hypocentre]
-    ]
-    return _from_columns(*zip(*rows, strict=True)) if rows else _from_columns(*[()] * 8)
 
 
 def read_listing(path: Path) -> Listing:
@@ -64,7 +42,7 @@ def read_listing(path: Path) -> Listing:
     rows = list(filter(None, map(_from_obspy, events)))
     if not rows:
         raise InputError(f"{path} has no event with a time")
-    return _from_columns(*zip(*rows, strict=True))
+    return Listing.of_rows(rows).in_order()
 
 
 def read_coverage(path: Path) -> list[Span]:
@@ -89,7 +67,7 @@ def read_sites(path: Path) -> list[BlastSite]:
 def _from_table(table: Table) -> Listing:
     kinds = (text.lower().replace("_", " ") for text in table.texts("kind"))
     east_km, north_km = (np.array(table.numbers(name, -1e8, 1e8, math.nan)) / 1000 for name in ("east_m", "north_m"))
-    listing = _from_columns(
+    listing = Listing.of_columns(
         table.texts("label"),
         table.times_ns(time_texts(table)),
         table.numbers("latitude", -90, 90, math.nan),
@@ -98,7 +76,7 @@ def _from_table(table: Table) -> Listing:
         list(map(known_magnitude, table.numbers("magnitude", -999, 999, math.nan))),
         [_KINDS.get(kind, kind) for kind in kinds],
         table.texts("family"),
-        ordered=False,
+        table.texts("magnitude_type"),
     )
     if np.isnan(listing.latitudes).all():
         listing.places_km[:, :2] = np.column_stack([east_km, north_km])
@@ -106,10 +84,9 @@ def _from_table(table: Table) -> Listing:
 
 
 def _from_obspy(event: Any) -> tuple[object, ...] | None:
-    origin = event.preferred_origin() or next(iter(event.origins), None)
+    origin, magnitude = preferred(event)
     if origin is None or origin.time is None:
         return None
-    magnitude = event.preferred_magnitude() or next(iter(event.magnitudes), None)
     place = origin.latitude, origin.longitude, None if origin.depth is None else origin.depth / 1000
     return (
         event.resource_id,
@@ -118,14 +95,5 @@ def _from_obspy(event: Any) -> tuple[object, ...] | None:
         magnitude.mag if magnitude else None,
         event.event_type or "",
         NO_FAMILY,
+        (magnitude and magnitude.magnitude_type) or "",
     )
-
-
-def _from_columns(*columns: Sequence[Any], ordered: bool = True) -> Listing:
-    """Label, time, latitude, longitude, depth, magnitude, kind and family."""
-    latitudes, longitudes, depths, magnitudes = (np.array(column, float) for column in columns[2:6])
-    labels, kinds, families = (np.array([str(v)[:_LONGEST_TEXT] for v in columns[i]], str) for i in (0, 6, 7))
-    places_km = mapped_km(latitudes, longitudes, depths)
-    times_ns = np.array(columns[1], np.int64)
-    listing = Listing(labels, times_ns, latitudes, wrapped(longitudes), places_km, magnitudes, kinds, families)
-    return listing.in_order() if ordered else listing

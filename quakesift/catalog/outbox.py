@@ -2,11 +2,13 @@
 
 import json
 import sqlite3
-from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
 
+from quakesift.catalog.description import described
 from quakesift.catalog.events import Event, event_of
-from quakesift.timebase import iso
 
 SCHEMA_VERSION = 1
 
@@ -16,38 +18,50 @@ class Message:
     position: int
     event: Event
 
+    @property
+    def key(self) -> str:
+        return self.event.event_id
+
     def json(self) -> str:
         """As docs/event.schema.json describes. Each message holds the event's whole state."""
-        event = self.event
-        return json.dumps(
-            {
-                "schema_version": SCHEMA_VERSION,
-                "type": event.change,
-                "event_id": event.event_id,
-                "revision": event.revision,
-                "time": iso(event.time_ns),
-                **asdict(event.hypocentre),
-                "grid_edge": event.hypocentre.grid_edge or None,
-                "magnitude": None,
-                "method": event.method,
-                "beam_score": event.beam_score,
-                "cc": event.cc,
-                "threshold": event.threshold,
-                "template_id": event.template and event.template.id,
-                "template_version": event.template and event.template.version,
-                "stations": event.stations,
-                "channels": event.channels,
-                "configuration": event.configuration,
-            },
-            allow_nan=False,
-        )
+        heading = {"schema_version": SCHEMA_VERSION, "type": self.event.change}
+        return json.dumps(heading | described(self.event), allow_nan=False)
 
 
-class Outbox:
-    """An entry only points to its revision, so all are kept: any topic can be filled from the start."""
+class Publishable(Protocol):
+    @property
+    def position(self) -> int: ...
+    @property
+    def key(self) -> str: ...
+    def json(self) -> str: ...
+
+
+class Deliveries(ABC):
+    """Messages in order, and how far each topic has got. All are kept, so any topic can be filled from the start."""
 
     def __init__(self, database: sqlite3.Connection) -> None:
         self._database = database
+
+    @abstractmethod
+    def after(self, position: int, most: int) -> Sequence[Publishable]: ...
+
+    @abstractmethod
+    def last_position(self) -> int:
+        """Positions count up from 1, with no gaps."""
+
+    def delivered(self, topic: str) -> int:
+        row = self._database.execute("SELECT position FROM deliveries WHERE topic = ?", (topic,)).fetchone()
+        return int(row[0]) if row else 0
+
+    def mark_delivered(self, topic: str, position: int) -> None:
+        self._database.execute("INSERT OR REPLACE INTO deliveries VALUES (?, ?)", (topic, position))
+
+    def depth(self, topic: str) -> int:
+        return self.last_position() - self.delivered(topic)
+
+
+class Outbox(Deliveries):
+    """An entry only points to its revision."""
 
     def add(self, revisions: Iterable[Event]) -> None:
         """Each once. An event that was never announced needs no retraction."""
@@ -68,15 +82,4 @@ class Outbox:
         return [Message(row["position"], event_of(row)) for row in self._database.execute(query, (position, most))]
 
     def last_position(self) -> int:
-        """Positions count up from 1, with no gaps."""
         return int(self._database.execute("SELECT coalesce(max(position), 0) FROM outbox").fetchone()[0])
-
-    def delivered(self, topic: str) -> int:
-        row = self._database.execute("SELECT position FROM deliveries WHERE topic = ?", (topic,)).fetchone()
-        return int(row[0]) if row else 0
-
-    def mark_delivered(self, topic: str, position: int) -> None:
-        self._database.execute("INSERT OR REPLACE INTO deliveries VALUES (?, ?)", (topic, position))
-
-    def depth(self, topic: str) -> int:
-        return self.last_position() - self.delivered(topic)

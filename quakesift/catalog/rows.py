@@ -2,11 +2,28 @@
 
 import json
 import sqlite3
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, fields
-from functools import lru_cache
+from functools import cache, lru_cache
+from typing import Any, TypeVar
+
+from pydantic import TypeAdapter
 
 from quakesift.detection.results import Arrival, Hypocentre, Source, TemplateKey
+
+Item = TypeVar("Item")
+
+
+def to_json(item: object) -> str:
+    return _adapter(type(item)).dump_json(item).decode()
+
+
+def from_json(item_type: type[Item], text: str) -> Item:
+    item: Item = _adapter(item_type).validate_json(text)
+    return item
+
+
+_adapter: Callable[[type], TypeAdapter[Any]] = cache(TypeAdapter)
 
 
 def insert(database: sqlite3.Connection, table: str, values: Mapping[str, object]) -> int:

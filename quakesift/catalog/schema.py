@@ -67,17 +67,40 @@ _MIGRATIONS = (
     CREATE TABLE revisions (
         event_id TEXT NOT NULL, revision INTEGER NOT NULL,
         latest INTEGER NOT NULL, retracted INTEGER NOT NULL,
-        time_ns INTEGER NOT NULL,
+        time_ns INTEGER NOT NULL, detected_ns INTEGER NOT NULL,
         latitude REAL NOT NULL, longitude REAL NOT NULL, depth_km REAL NOT NULL,
         horizontal_error_km REAL, depth_error_km REAL, grid_edge TEXT NOT NULL,
         template_id INTEGER, template_version INTEGER,
         threshold REAL NOT NULL, beam_score REAL, cc REAL,
         stations INTEGER NOT NULL, channels INTEGER NOT NULL,
         configuration TEXT NOT NULL REFERENCES configurations,
+        magnitude REAL, magnitude_type TEXT, size TEXT NOT NULL,
+        event_type TEXT NOT NULL, status TEXT NOT NULL, located_by TEXT NOT NULL, location_note TEXT NOT NULL,
         PRIMARY KEY (event_id, revision)
     );
-    CREATE INDEX revisions_by_time ON revisions (time_ns) WHERE latest;
+    CREATE INDEX revisions_by_detection ON revisions (detected_ns) WHERE latest;
+    CREATE INDEX revisions_by_time ON revisions (
+        time_ns, event_id, retracted, latitude, longitude, depth_km, magnitude, magnitude_type,
+        event_type, status, template_id, latest
+    ) WHERE latest;
     CREATE VIEW events AS SELECT * FROM revisions WHERE latest AND NOT retracted;
+
+    CREATE TABLE unmeasured (
+        position INTEGER PRIMARY KEY AUTOINCREMENT, event_id TEXT NOT NULL UNIQUE, due_ns INTEGER NOT NULL
+    );
+    CREATE TABLE measurements (
+        event_id TEXT PRIMARY KEY, detected_ns INTEGER NOT NULL, start_ns INTEGER NOT NULL, stop_ns INTEGER NOT NULL,
+        template_id INTEGER, solid TEXT NOT NULL, signed INTEGER NOT NULL,
+        configuration TEXT NOT NULL REFERENCES configurations, body TEXT NOT NULL
+    );
+    CREATE INDEX measurements_by_family ON measurements (template_id, detected_ns, solid, signed);
+
+    CREATE TABLE results (kind TEXT NOT NULL, subject TEXT NOT NULL, body TEXT NOT NULL, PRIMARY KEY (kind, subject));
+
+    CREATE TABLE bulletins (
+        position INTEGER PRIMARY KEY AUTOINCREMENT, region TEXT NOT NULL, time_ns INTEGER NOT NULL, body TEXT NOT NULL
+    );
+    CREATE INDEX bulletins_by_region ON bulletins (region);
 
     CREATE TABLE coverage (
         start_ns INTEGER PRIMARY KEY, stop_ns INTEGER NOT NULL,

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from quakesift.catalog import bookmarks, checkpoints, coverage, detections, events, templates
 from quakesift.catalog.backlog import Backlog
@@ -16,16 +16,20 @@ from quakesift.catalog.checkpoints import Checkpoint
 from quakesift.catalog.events import Event
 from quakesift.catalog.families import Families
 from quakesift.catalog.grouping import regroup
+from quakesift.catalog.history import History
 from quakesift.catalog.library import Library
+from quakesift.catalog.measurements import Measurements
 from quakesift.catalog.outbox import Outbox
 from quakesift.catalog.schema import connect
-from quakesift.catalog.verdicts import Verdicts
+from quakesift.catalog.shelves import Shelf
+from quakesift.catalog.verdicts import Verdict, Verdicts
 from quakesift.config.models import SignalTable
 from quakesift.detection.association import Associator
 from quakesift.detection.engine import Findings
 from quakesift.detection.results import Coverage, Detection, TemplateKey
 from quakesift.errors import InputError
 from quakesift.notices import Notice
+from quakesift.statistics.listing import Listing
 from quakesift.templates.template import Template
 from quakesift.timebase import ALL_TIME, Span, union
 
@@ -68,6 +72,8 @@ class Catalogue:
             Backlog(self._database),
         )
         self.families, self.verdicts = Families(self._database), Verdicts(self._database)
+        self.measurements, self.history = Measurements(self._database), History(self._database)
+        self.statistics = Shelf(self._database, "statistics", dict[str, Any])
 
     @classmethod
     def existing(cls, directory: Path) -> Self:
@@ -104,9 +110,20 @@ class Catalogue:
         """Its last revision, which may be a retraction."""
         return events.find(self._database, event_id)
 
-    def leader(self, event_id: str) -> Detection | None:
-        """The detection that gives an event its origin."""
-        return next((s.detection for s in detections.of_event(self._database, event_id) if s.leads), None)
+    def revisions(self, event_id: str) -> list[Event]:
+        return events.revisions(self._database, event_id)
+
+    def members(self, event_id: str) -> list[Detection]:
+        """An event's detections, its leader first."""
+        return [s.detection for s in sorted(detections.of_event(self._database, event_id), key=lambda s: not s.leads)]
+
+    def listing(self, span_ns: Span = ALL_TIME) -> Listing:
+        """An event's family is the template that leads it. Its kind is blank unless more than a guess."""
+        query = """SELECT event_id, time_ns, latitude, longitude, depth_km, magnitude,
+            CASE WHEN status = 'automatic' AND event_type = 'earthquake' THEN '' ELSE event_type END,
+            coalesce(template_id, ''), coalesce(magnitude_type, '')
+            FROM events WHERE time_ns >= ? AND time_ns < ? ORDER BY time_ns, event_id"""
+        return Listing.of_rows(self._database.execute(query, (span_ns.start, span_ns.stop)).fetchall())
 
     def totals(self) -> Totals:
         query = """SELECT (SELECT count(*) FROM events), (SELECT max(time_ns) FROM events),
@@ -140,6 +157,25 @@ class Transaction:
             changed |= detections.replace(self._database, part, self._provenance.id)
         return regroup(self._database, findings.span_ns, self._provenance.associator) if changed else []
 
+    def amend(self, event_id: str, **changes: Any) -> list[Event]:
+        """Change some of an event's fields, unless it is retracted. Returns its revision, if that makes one."""
+        event = events.find(self._database, event_id)
+        revised = events.revise(self._database, replace(event, **changes)) if event and not event.retracted else None
+        return [revised] if revised else []
+
+    def judge(self, verdict: Verdict) -> list[Event]:
+        """Noise is retracted; anything else stays, whatever becomes of its detections. Returns the revision."""
+        Verdicts(self._database).put(verdict)
+        if not (event := events.find(self._database, verdict.event_id)):
+            return []
+        if verdict.judgement == "noise":
+            event = replace(event, event_type="not existing", status="rejected", retracted=True)
+        else:
+            event = replace(event, event_type=verdict.judgement, status="confirmed", retracted=False)
+        revised = events.revise(self._database, event)
+        Measurements(self._database).request([event.event_id])
+        return [revised] if revised else []
+
     def mark_unsearched(self, span_ns: Span) -> None:
         """Its detections stay, but the coverage no longer vouches for it."""
         coverage.replace(self._database, span_ns, [])
@@ -147,6 +183,11 @@ class Transaction:
     def announce(self, revisions: Iterable[Event]) -> None:
         """Put revisions in the outbox, so that they are published if and only if they are kept."""
         Outbox(self._database).add(revisions)
+
+    def announce_if_known(self, revisions: Iterable[Event]) -> None:
+        """The same, but only for events that have been announced before."""
+        outbox = Outbox(self._database)
+        outbox.add([event for event in revisions if outbox.has(event.event_id)])
 
     def announce_span(self, span_ns: Span) -> None:
         """The same for the last revision of every event in a span."""

@@ -13,7 +13,19 @@ from quakesift.detection.results import Source
 from quakesift.templates.classifier import Classifier, default_classifier
 from quakesift.timebase import ALL_TIME, Span
 
-Judgement = Literal["earthquake", "noise"]
+Judgement = Literal[
+    "earthquake",
+    "noise",
+    "quarry blast",
+    "mining explosion",
+    "explosion",
+    "rock burst",
+    "induced or triggered event",
+    "ice quake",
+    "landslide",
+    "other event",
+]
+"""Noise, or an event type of QuakeML's. To the classifier, all but noise are alike."""
 
 
 @dataclass(frozen=True)
@@ -44,7 +56,7 @@ class Verdicts:
         source_id = rows.insert_source(self._database, verdict.source)
         values = verdict.event_id, verdict.judgement, verdict.note, verdict.time_ns, source_id, features
         self._database.execute("INSERT OR REPLACE INTO verdicts VALUES (?, ?, ?, ?, ?, ?)", values)
-        if verdict.judgement == "earthquake":
+        if verdict.judgement != "noise":
             self._database.execute("DELETE FROM considered")
 
     def classifier(self) -> Classifier:

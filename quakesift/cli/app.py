@@ -28,11 +28,6 @@ class Format(StrEnum):
     QUAKEML = "quakeml"
 
 
-class Verdict(StrEnum):
-    EARTHQUAKE = "earthquake"
-    NOISE = "noise"
-
-
 class LogFormat(StrEnum):
     PLAIN = "plain"
     JSON = "json"
@@ -149,14 +144,14 @@ def playback(
 @app.command()
 def label(
     config: Config,
-    verdict: Annotated[Verdict, Argument(metavar="earthquake|noise")],
+    verdict: Annotated[str, Argument(help="earthquake, noise, or another type such as quarry-blast.")],
     event_ids: Annotated[list[str], Argument(metavar="EVENT_ID...")],
     note: Annotated[str, Option(help="Kept with the verdict.")] = "",
 ) -> None:
-    """Say what events really were. Curation and `train` follow these verdicts."""
+    """Say what events really were. Noise is retracted; curation and `train` follow these verdicts."""
     from quakesift.cli.verdicts import label_events
 
-    label_events(config, verdict.value, event_ids, note)
+    label_events(config, verdict, event_ids, note)
 
 
 @app.command()

@@ -1,12 +1,13 @@
 """`quakesift compare`."""
 
-import csv
 import json
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from quakesift.arrays import Floats
+from quakesift.catalog.export import csv_lines
 from quakesift.cli.export import open_output
 from quakesift.cli.stats import open_listing
 from quakesift.cli.terminal import say, tabulate
@@ -52,24 +53,14 @@ def _write_merged(path: Path, ours: Listing, theirs: Listing, pairs: Pairs) -> N
     partners, rows = dict(zip(pairs.ours.tolist(), pairs.theirs.tolist(), strict=True)), []
     for index in range(len(ours)):
         row, other = _row(ours, index), _row(theirs, partners[index]) if index in partners else None
-        filled = [own or borrowed for own, borrowed in zip(row[5:], (other or row)[5:], strict=True)]
+        filled = [borrowed if own is None else own for own, borrowed in zip(row[5:], (other or row)[5:], strict=True)]
         rows.append([*row[:5], *filled, *(("both", other[0]) if other else ("first", ""))])
     rows += [[*_row(theirs, index), "second", ""] for index in np.setdiff1d(np.arange(len(theirs)), pairs.theirs)]
     with open_output(path) as file:
-        csv.writer(file, lineterminator="\n").writerows([_HEADER, *sorted(rows, key=lambda row: row[1])])
+        file.writelines(csv_lines(_HEADER, sorted(rows, key=lambda row: row[1])))
 
 
-def _row(listing: Listing, index: int) -> list[str]:
-    numbers = (
-        listing.latitudes[index],
-        listing.longitudes[index],
-        listing.places_km[index, 2],
-        listing.magnitudes[index],
-    )
-    cells = ["" if np.isnan(number) else str(round(float(number), 6)) for number in numbers]
-    return [_inert(listing.labels[index]), iso(listing.times_ns[index]), *cells, _inert(listing.kinds[index])]
-
-
-def _inert(text: str) -> str:
-    """So that no spreadsheet takes it for a formula."""
-    return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) else str(text)
+def _row(listing: Listing, index: int) -> list[Any]:
+    numbers = listing.latitudes, listing.longitudes, listing.places_km[:, 2], listing.magnitudes
+    cells = [None if np.isnan(column[index]) else round(float(column[index]), 6) for column in numbers]
+    return [listing.labels[index], iso(listing.times_ns[index]), *cells, listing.kinds[index] or None]

@@ -45,7 +45,7 @@ def run_demo(folder: Path, real: bool) -> None:
             say(f"  {iso(event.time_ns)[:22]}  {where}")
 
     draw(folder / "demo.png", title, project, events, verdict)
-    export_catalogue(config, quakeml=False, coverage=False, span_ns=ALL_TIME, output=folder / "events.csv")
+    export_catalogue(config, as_quakeml=False, coverage=False, span_ns=ALL_TIME, output=folder / "events.csv")
     tabulate([("Picture", folder / "demo.png"), ("Next", f"quakesift check {shlex.quote(str(config))}")])
 
 

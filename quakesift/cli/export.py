@@ -7,7 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
-from quakesift.catalog.export import write_coverage, write_csv, write_quakeml
+from quakesift.catalog.export import coverage_csv, events_csv
+from quakesift.catalog.quakeml import quakeml
 from quakesift.catalog.store import Catalogue
 from quakesift.cli.terminal import say
 from quakesift.config.loading import load_config
@@ -15,14 +16,14 @@ from quakesift.errors import InputError
 from quakesift.timebase import Span
 
 
-def export_catalogue(config: Path, quakeml: bool, coverage: bool, span_ns: Span, output: Path | None) -> None:
-    if quakeml and coverage:
+def export_catalogue(config: Path, as_quakeml: bool, coverage: bool, span_ns: Span, output: Path | None) -> None:
+    if as_quakeml and coverage:
         raise InputError("--coverage is written as CSV only; leave out --format")
     with Catalogue.existing(load_config(config).project.directory) as catalogue, open_output(output) as file:
         if coverage:
-            write_coverage(catalogue.coverage(span_ns), file)
+            file.writelines(coverage_csv(catalogue.coverage(span_ns)))
         else:
-            (write_quakeml if quakeml else write_csv)(catalogue.events(span_ns), file)
+            file.writelines((quakeml if as_quakeml else events_csv)(catalogue.events(span_ns)))
     if file is not sys.stdout:
         say(f"Wrote {output}")
 

@@ -88,5 +88,5 @@ def _publish(project: Project, span_ns: Span) -> None:
         if project.config.kafka:
             from quakesift.services.kafka import Courier
 
-            with closing(Courier(project.config.kafka, catalogue.outbox)) as courier:
+            with closing(Courier(project.config.kafka, catalogue.outbox, project.config.kafka.topic)) as courier:
                 say(f"Published {count(sum(iter(courier.deliver, 0)), 'message')} to {project.config.kafka.topic}.")

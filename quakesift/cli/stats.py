@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from quakesift.catalog.listings import listing_of, read_coverage, read_listing, read_sites
+from quakesift.analysis.bulletins import project_report
+from quakesift.catalog.listings import read_coverage, read_listing, read_sites
 from quakesift.catalog.store import Catalogue
 from quakesift.cli.terminal import count, duration, say, tabulate
-from quakesift.config.loading import load_config
+from quakesift.config.loading import is_project, load_config
 from quakesift.statistics.clustering import MIN_EVENTS
 from quakesift.statistics.listing import Listing
 from quakesift.statistics.observed import working_spans
@@ -26,9 +27,9 @@ _MEASURES = {
 
 def open_listing(source: Path, span_ns: Span = ALL_TIME) -> tuple[Listing, list[Span] | None]:
     """The events of a project or a catalogue file, and a project's coverage."""
-    if source.suffix.lower() == ".toml":
+    if is_project(source):
         with Catalogue.existing(load_config(source).project.directory) as catalogue:
-            return listing_of(catalogue.events(span_ns)), working_spans(catalogue.coverage(span_ns))
+            return catalogue.listing(span_ns), working_spans(catalogue.coverage(span_ns))
     listing = read_listing(source)
     return listing[(listing.times_ns >= span_ns.start) & (listing.times_ns < span_ns.stop)], None
 
@@ -39,11 +40,16 @@ def show_stats(
     listing, covered_ns = open_listing(source, span_ns)
     if coverage:
         covered_ns = list(filter(None, (span & span_ns for span in read_coverage(coverage))))
-    figures = report(listing, covered_ns, replace(options, sites=read_sites(sites) if sites else ()))
+    options = replace(options, sites=read_sites(sites) if sites else ())
+    if is_project(source):
+        with Catalogue.existing(load_config(source).project.directory) as catalogue:
+            figures = project_report(catalogue, listing, covered_ns, options)
+    else:
+        figures = report(listing, covered_ns, options) | {"repeaters": None}
     if as_json:
         say(json.dumps(figures, allow_nan=False))
     else:
-        tabulate([*_events(figures), *_magnitudes(figures), *_timing(figures)])
+        tabulate([*_events(figures), *_magnitudes(figures), *_timing(figures), *_repeaters(figures)])
 
 
 def _events(figures: Report) -> Iterator[tuple[str, str]]:
@@ -62,6 +68,9 @@ def _events(figures: Report) -> Iterator[tuple[str, str]]:
 
 
 def _magnitudes(figures: Report) -> Iterator[tuple[str, str]]:
+    if len(types := figures["magnitude_types"]) > 1:
+        mixed = ", ".join(f"{number:,} {name}" for name, number in list(types.items())[:6])
+        yield "Magnitudes", f"{mixed}: taken as one scale, which can bend b"
     if figures["mc"] is None:
         yield "Completeness", f"not estimated, from {count(figures['magnitudes'], 'magnitude')}"
         return
@@ -96,3 +105,13 @@ def _timing(figures: Report) -> Iterator[tuple[str, str]]:
             yield name.capitalize(), f"{sum(judged):,} clustered, of the {len(judged):,} with enough events"
     if (spreading := figures["migration"]) and spreading["diffusivity_m2_s"]:
         yield "Migration", "outwards, behind a front of diffusivity {diffusivity_m2_s:.2g} m²/s".format_map(spreading)
+
+
+def _repeaters(figures: Report) -> Iterator[tuple[str, str]]:
+    if sequences := figures["repeaters"]:
+        yield "Repeaters", count(len(sequences), "sequence")
+    for one in (sequences or [])[:5]:
+        rate = one["slip_rate_mm_per_year"]
+        creep = "no slip rate without magnitudes" if rate is None else f"as if creeping at {rate:,.1f} mm a year"
+        every = duration(one["mean_interval_days"] * 86_400)
+        yield "", f"{len(one['event_ids']):,} events of family {one['family']}, every {every}; {creep}"

@@ -1,9 +1,12 @@
 """`quakesift label` and `quakesift train`."""
 
+import re
 import zlib
 from collections.abc import Sequence
 from pathlib import Path
+from typing import get_args
 
+from quakesift.analysis.judging import record_verdicts, verdict_on
 from quakesift.catalog.store import Catalogue
 from quakesift.catalog.verdicts import Judgement, Verdict
 from quakesift.cli.terminal import count, say, tabulate
@@ -11,40 +14,24 @@ from quakesift.config.loading import load_config
 from quakesift.errors import InputError
 from quakesift.project.assembly import Project
 from quakesift.templates.classifier import Example, confusion, default_classifier, train
-from quakesift.templates.cutting import Cutter
-from quakesift.templates.features import features
 
-MAX_NOTE = 1000
 _LEAST_OF_EACH = 8
 _VALIDATE_EVERY = 4
 _PULL = 0.05  # over the number of examples, towards the default weights
 
 
-def label_events(config: Path, judgement: Judgement, event_ids: Sequence[str], note: str) -> None:
-    if len(note) > MAX_NOTE:
-        raise InputError(f"--note is limited to {MAX_NOTE:,} characters")
+def label_events(config: Path, word: str, event_ids: Sequence[str], note: str) -> None:
+    judgements: tuple[Judgement, ...] = get_args(Judgement)
+    if not (judgement := next((j for j in judgements if j == re.sub("[-_]", " ", word.lower())), None)):
+        raise InputError(f"{word!r} is no verdict; give one of: {', '.join(j.replace(' ', '-') for j in judgements)}")
     project = Project(load_config(config))
     with Catalogue.existing(project.directory) as catalogue:
         cutter = project.cutter(project.feed(project.recordings))
-        verdicts = [_verdict(catalogue, cutter, event_id, judgement, note) for event_id in dict.fromkeys(event_ids)]
-        with catalogue.transaction(project.provenance):
-            for verdict in verdicts:
-                catalogue.verdicts.put(verdict)
+        verdicts = [verdict_on(catalogue, cutter, event_id, judgement, note) for event_id in dict.fromkeys(event_ids)]
+        record_verdicts(catalogue, verdicts, project.provenance)
     say(f"Labelled {count(len(verdicts), 'event')} as {judgement}.")
     if blind := sum(verdict.features is None for verdict in verdicts):
         say(f"{count(blind, 'event')} cannot be used for training: the waveforms are not at hand.")
-
-
-def _verdict(catalogue: Catalogue, cutter: Cutter, event_id: str, judgement: Judgement, note: str) -> Verdict:
-    """An event that an earlier verdict has had retracted keeps the origin that it had then."""
-    if earlier := catalogue.verdicts.of(event_id):
-        return Verdict(event_id, judgement, note, earlier.time_ns, earlier.source, earlier.features)
-    if not (leader := catalogue.leader(event_id)):
-        why = "has been retracted" if catalogue.event(event_id) else "is not in the catalogue"
-        raise InputError(f"event {event_id} {why}; `quakesift export` lists the ids. Nothing was labelled")
-    cut = cutter.cut(leader.time_ns, leader.source) or cutter.cut(leader.time_ns, leader.source, min_snr=0)
-    seen = features(cut.waveforms, cut.noise) if cut else None
-    return Verdict(event_id, judgement, note, leader.time_ns, leader.source, seen)
 
 
 def train_classifier(config: Path, reset: bool) -> None:
@@ -76,7 +63,11 @@ def _split(verdicts: Sequence[Verdict]) -> tuple[list[Example], list[Example]]:
     validation: list[Example] = []
     shuffled = sorted(verdicts, key=lambda verdict: zlib.crc32(verdict.event_id.encode()))
     for judgement in ("earthquake", "noise"):
-        seen = [v.features for v in shuffled if v.judgement == judgement and v.features is not None]
+        seen = [
+            v.features
+            for v in shuffled
+            if (v.judgement == "noise") == (judgement == "noise") and v.features is not None
+        ]
         if len(seen) < _LEAST_OF_EACH:
             raise InputError(
                 f"training needs {_LEAST_OF_EACH} events of each kind with waveforms, and {len(seen)} are labelled "

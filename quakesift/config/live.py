@@ -11,6 +11,8 @@ from quakesift.config.fields import Address, ChannelPattern, Moment, Number, Pos
 from quakesift.errors import InputError
 from quakesift.tables.text import read_text
 
+Topic = Annotated[str, Field(pattern=r"^[A-Za-z0-9._-]{1,249}$")]
+
 _SEEDLINK_TLS_PORT = 18500
 
 
@@ -86,9 +88,8 @@ class KafkaTable(Table):
     bootstrap_servers: Annotated[str, AfterValidator(_brokers)] = Field(
         description="Brokers as `host:port`, separated by commas."
     )
-    topic: str = Field(
-        default="quakesift.events", pattern=r"^[A-Za-z0-9._-]{1,249}$", description="A new one gets every message."
-    )
+    topic: Topic = Field(default="quakesift.events", description="For events. A new one gets every message.")
+    statistics_topic: Topic = Field(default="quakesift.statistics", description="For the regions' statistics.")
     tls: bool = Field(default=False, description="Encrypt. Any of the three files turns it on too.")
     ca_file: ProjectPath | None = Field(default=None, description="Trust this authority instead of the system's.")
     cert_file: ProjectPath | None = Field(default=None, description="The client's certificate, in PEM.")
@@ -101,10 +102,12 @@ class KafkaTable(Table):
     password_env: str | None = Field(default=None, description="An environment variable that holds the password.")
 
     @model_validator(mode="after")
-    def _login_is_whole(self) -> Self:
+    def _consistent(self) -> Self:
         given = [bool(self.sasl_mechanism), bool(self.username), bool(self.password_file) + bool(self.password_env)]
         if given not in ([0, 0, 0], [1, 1, 1]):
             raise ValueError("SASL needs sasl_mechanism, username, and one of password_file and password_env")
+        if self.topic == self.statistics_topic:
+            raise ValueError("topic and statistics_topic must differ")
         return self
 
     def client_options(self) -> dict[str, object]:

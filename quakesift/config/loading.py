@@ -8,13 +8,21 @@ from typing import Any, get_args
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+from quakesift.config.analysis import Region
 from quakesift.config.fields import Table
 from quakesift.config.live import Server
 from quakesift.config.models import Config
 from quakesift.errors import InputError
 from quakesift.tables.text import read_text
 
+NESTED: dict[str, type[Table]] = {"servers": Server, "regions": Region}
+
 _MAX_BYTES = 1 << 20
+
+
+def is_project(path: Path) -> bool:
+    """For the commands that take a project or a table."""
+    return path.suffix.lower() == ".toml"
 
 
 def load_config(path: Path) -> Config:
@@ -41,7 +49,11 @@ def _explain(error: ErrorDetails) -> str:
     if error["type"] == "extra_forbidden":
         return _unknown(*names)
     if error["type"] == "missing":
-        return f"{where} is missing" if isinstance(error["loc"][-1], str) else f"{where} needs two values"
+        return (
+            f"{' '.join([where, *names[2:]])} is missing"
+            if isinstance(error["loc"][-1], str)
+            else f"{where} needs {'three' if where.endswith('_law') else 'two'} values"
+        )
     message = error["msg"].removeprefix("Value error, ").replace("a valid tuple", "a list in [brackets]")
     if error["type"] == "model_type":
         message = "must be a table of keys"
@@ -54,7 +66,7 @@ def _unknown(*names: str) -> str:
     *table, name = names
     models = table_models()
     homes = [f"[{home}]" for home, model in models.items() if name in model.model_fields]
-    valid = Server.model_fields if len(table) > 1 else models[table[0]].model_fields if table else models
+    valid = (NESTED | models)[table[-1]].model_fields if table else models
     nearest = difflib.get_close_matches(name.lower(), valid, n=1, cutoff=0)[0]
     mend = f"it belongs in {' or '.join(homes)}" if homes else f"the nearest valid name is {nearest!r}"
     place = f" in [{'.'.join(table)}]" if table else ""

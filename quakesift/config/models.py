@@ -5,11 +5,12 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from quakesift.config.analysis import AnalysisTable, MagnitudesTable
 from quakesift.config.fields import (
     ChannelPattern,
-    Depth,
-    Latitude,
-    Longitude,
+    Depths,
+    Latitudes,
+    Longitudes,
     Number,
     Positive,
     ProjectPath,
@@ -57,15 +58,11 @@ class VelocityTable(Table):
 class GridTable(Table):
     """The volume that the beam searches. Leave it out to match known templates only."""
 
-    latitude: Annotated[tuple[Latitude, Latitude], AfterValidator(increasing)] = Field(
-        description="South and north limits, in degrees."
-    )
-    longitude: Annotated[tuple[Longitude, Longitude], AfterValidator(increasing)] = Field(
+    latitude: Latitudes = Field(description="South and north limits, in degrees.")
+    longitude: Longitudes = Field(
         description="West and east limits. Across the antimeridian, count on past 180: `[179, 181]`."
     )
-    depth_km: Annotated[tuple[Depth, Depth], AfterValidator(increasing)] = Field(
-        description="Top and bottom, below sea level."
-    )
+    depth_km: Depths = Field(description="Top and bottom, below sea level.")
     spacing_km: Number = Field(ge=0.001, description="The distance between nodes.")
 
 
@@ -183,6 +180,8 @@ class Config(Table):
     templates: TemplatesTable = TemplatesTable()
     curation: CurationTable = CurationTable()
     matching: MatchingTable = MatchingTable()
+    magnitudes: MagnitudesTable = MagnitudesTable()
+    analysis: AnalysisTable = AnalysisTable()
     compute: ComputeTable = ComputeTable()
     seedlink: SeedLinkTable | None = None
     spool: SpoolTable = SpoolTable()

@@ -47,7 +47,7 @@ class Learner:
         """An operator's verdict overrules the classifier."""
         near_ns = self.cutter.feed.timebase.time_ns(template.length // 4)
         if verdicts := self.catalogue.verdicts.within(Span(template.time_ns - near_ns, template.time_ns + near_ns)):
-            return all(verdict.judgement == "earthquake" for verdict in verdicts)
+            return all(verdict.judgement != "noise" for verdict in verdicts)
         probability = self.catalogue.verdicts.classifier().probability(features(template.waveforms, template.noise))
         if probability < self.cutter.settings.min_probability:
             log.debug("no template at %s: classed as noise, at %.2f", iso(template.time_ns), probability)

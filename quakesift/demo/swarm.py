@@ -72,7 +72,7 @@ def write_project(folder: Path, quakes: Sequence[Quake]) -> None:
     (folder / "waveforms").mkdir(exist_ok=True)
     for record in synthetic.record(quakes, SITES, START_NS, DURATION_S, rate_hz=100, seed=2):
         (folder / "waveforms" / f"{record.channel}.mseed").write_bytes(b"".join(encode(record)))
-    synthetic.write_stations(folder / "stations.csv", SITES)
+    synthetic.write_stations(folder / "stations.csv", SITES, counts_per_m_s=1e9)
     synthetic.write_model(folder / "velocity_model.csv")
     rows = [
         f"{iso(q.time_ns)},{q.hypocentre.latitude:.5f},{q.hypocentre.longitude:.5f},{q.hypocentre.depth_km},{q.size:.2f}\n"

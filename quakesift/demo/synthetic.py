@@ -84,9 +84,14 @@ def record(
     return records
 
 
-def write_stations(path: Path, sites: Sequence[Site]) -> None:
-    rows = [f"{s.station.replace('.', ',')},{s.latitude},{s.longitude},{-1000 * s.depth_km:.0f}\n" for s in sites]
-    path.write_text("network,station,latitude,longitude,elevation_m\n" + "".join(rows))
+def write_stations(path: Path, sites: Sequence[Site], counts_per_m_s: float | None = None) -> None:
+    """With a sensitivity, there is a row for each channel."""
+    header = "network,station,latitude,longitude,elevation_m"
+    rows = [f"{s.station.replace('.', ',')},{s.latitude},{s.longitude},{-1000 * s.depth_km:.0f}" for s in sites]
+    if counts_per_m_s:
+        header += ",channel,sensitivity,sensitivity_units"
+        rows = [f"{row},HH{component},{counts_per_m_s:g},m/s" for row in rows for component in "ZNE"]
+    path.write_text("\n".join([header, *rows, ""]))
 
 
 def write_model(path: Path) -> None:

@@ -8,6 +8,8 @@ from functools import cached_property
 from pathlib import Path
 
 from quakesift import __version__
+from quakesift.analysis.measuring import Measurer
+from quakesift.catalog.listings import read_sites
 from quakesift.catalog.store import Catalogue, Provenance, catalogue_path
 from quakesift.config.live import SeedLinkTable
 from quakesift.config.models import Config
@@ -29,6 +31,8 @@ from quakesift.kernels.devices import Device, open_device
 from quakesift.kernels.threads import available_cores
 from quakesift.notices import Notices
 from quakesift.project.checks import beam_sites, known_channels, usable_channels
+from quakesift.source.recording import Recorder
+from quakesift.statistics.blasts import BlastSite
 from quakesift.templates.cutting import Cutter, template_length_s
 from quakesift.templates.relocating import Relocator
 from quakesift.templates.restacking import Restacker
@@ -41,7 +45,18 @@ from quakesift.waveforms.inventory import Inventory
 from quakesift.waveforms.spool import Spool
 from quakesift.waveforms.stationfiles import read_stations
 
-_RESULT_TABLES = {"network", "velocity", "grid", "signal", "noise", "beam", "templates", "curation", "matching"}
+_RESULT_TABLES = {
+    "network",
+    "velocity",
+    "grid",
+    "signal",
+    "noise",
+    "beam",
+    "templates",
+    "curation",
+    "matching",
+    "magnitudes",
+}
 
 
 class Project:
@@ -58,6 +73,9 @@ class Project:
         self.inventory = Inventory(read_stations(network.stations), network.channels, network.exclude)
         if not self.inventory.sites:
             raise InputError(f"[network] channels and exclude leave none of the channels in {network.stations}")
+        self.blast_sites: list[BlastSite] = (
+            read_sites(config.analysis.blast_sites) if config.analysis.blast_sites else []
+        )
         self.model: TravelTimeModel | None = None
         self._model_key = ""
         self._examined_ns: set[int] = set()
@@ -171,6 +189,12 @@ class Project:
             restacker = Restacker(cutter, config.curation.stack, config.signal.band_hz, relocator)
         vetter = Vetter(catalogue, cutter, self._examined_ns)
         return Curator(config, catalogue, vetter, restacker, seconds_to_ns(self.provenance.associator.tolerance_s))
+
+    def recorder(self, source: RecordSource, workers: int | None = None) -> Recorder:
+        return Recorder(source, self.feed(source, workers), self.inventory, self.notices, self.template_length_s)
+
+    def measurer(self, catalogue: Catalogue, source: RecordSource, workers: int | None = None) -> Measurer:
+        return Measurer(catalogue, self.recorder(source, workers), self.config.magnitudes, self.provenance)
 
     def stored_library(self) -> list[Template]:
         """Without making a catalogue if there is none."""

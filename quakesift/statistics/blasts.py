@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from quakesift.arrays import Bools, Ints
 from quakesift.earth.places import Points, Site
@@ -47,7 +47,7 @@ def find_blasts(listing: Listing, sites: Sequence[BlastSite] = ()) -> Bools:
         if _BY_CHANCE**at_work > _UNLIKELY:
             return False
         total = at_work + np.unique(days[members[~working[members]]]).size
-        return bool(at_work >= _MOSTLY * total and stats.binom.sf(at_work - 1, total, _BY_CHANCE) < _UNLIKELY)
+        return bool(at_work >= _MOSTLY * total and special.bdtrc(at_work - 1, total, _BY_CHANCE) < _UNLIKELY)
 
     for members in listing.by_family().values():
         blasts[members] = keeps_hours(members)

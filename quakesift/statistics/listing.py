@@ -1,7 +1,8 @@
 """A catalogue as columns, whoever made it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from quakesift.arrays import Array, Floats, Ints
 from quakesift.earth.places import local_map, wrapped
 
 NO_FAMILY = ""
+
+_LONGEST_TEXT = 200
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,19 @@ class Listing:
     magnitudes: Floats
     kinds: Array  # of str, as in QuakeML: "earthquake", "quarry blast" and so on
     families: Array  # of str
+    magnitude_types: Array  # of str
+
+    @classmethod
+    def of_rows(cls, rows: Sequence[Sequence[Any]]) -> Self:
+        return cls.of_columns(*zip(*rows, strict=True)) if rows else cls.of_columns(*[()] * 9)
+
+    @classmethod
+    def of_columns(cls, *columns: Sequence[Any]) -> Self:
+        """Label, time, latitude, longitude, depth, magnitude, kind, family and magnitude type, in any order of time."""
+        latitudes, longitudes, depths, magnitudes = (np.array(column, float) for column in columns[2:6])
+        labels, *texts = (np.array([str(v)[:_LONGEST_TEXT] for v in columns[i]], str) for i in (0, 6, 7, 8))
+        places_km, times_ns = mapped_km(latitudes, longitudes, depths), np.array(columns[1], np.int64)
+        return cls(labels, times_ns, latitudes, wrapped(longitudes), places_km, magnitudes, *texts)
 
     def __len__(self) -> int:
         return self.times_ns.size

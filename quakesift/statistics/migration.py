@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from quakesift.statistics.listing import Listing
 from quakesift.timebase import SECOND_NS
@@ -33,7 +33,9 @@ def migration(listing: Listing) -> Migration | None:
     if np.ptp(distances_m) == 0:
         return None
     index, later = np.arange(times_ns.size), times_ns > times_ns[0]
-    correlation, p = stats.spearmanr(index, distances_m)
+    _, rank, ties = np.unique(distances_m, return_inverse=True, return_counts=True)
+    correlation = np.corrcoef(index, (np.cumsum(ties) - ties / 2)[rank])[0, 1]
+    p = special.erfc(abs(correlation) * np.sqrt((index.size - 1) / 2))
     each = distances_m[later] ** 2 / (4 * np.pi * (times_ns[later] - times_ns[0]) / SECOND_NS)
     grows = correlation > _LEAST_CORRELATION and p < _SIGNIFICANT
     diffusivity = float(np.quantile(each, _BEHIND_THE_FRONT)) if grows else None

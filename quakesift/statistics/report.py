@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from quakesift.arrays import Floats
+from quakesift.arrays import Array, Bools, Floats
 from quakesift.statistics import bvalues, completeness, groupings
 from quakesift.statistics.blasts import BlastSite, find_blasts
 from quakesift.statistics.clustering import NAMES, Clustering, measure
@@ -37,11 +37,17 @@ class Options:
     sites: Sequence[BlastSite] = ()
 
 
-def report(listing: Listing, covered_ns: Sequence[Span] | None, options: Options) -> Report:
-    """With no coverage, the catalogue is taken to be unbroken from its first event to its last."""
+def earthquakes(listing: Listing, options: Options) -> tuple[Array, Bools]:
+    """Each event's kind, with suspected blasts marked, and whether it counts."""
     kinds = np.where((listing.kinds == "") & find_blasts(listing, options.sites), SUSPECTED_BLAST, listing.kinds)
     others = [kind for kind in set(kinds.tolist()) if _NO_EARTHQUAKE.search(kind) and not options.all_types]
-    used = listing[~np.isin(kinds, others)]
+    return kinds, ~np.isin(kinds, others)
+
+
+def report(listing: Listing, covered_ns: Sequence[Span] | None, options: Options) -> Report:
+    """With no coverage, the catalogue is taken to be unbroken from its first event to its last."""
+    kinds, counts = earthquakes(listing, options)
+    used = listing[counts]
     first_ns, last_ns = listing.times_ns[[0, -1]].tolist() if len(listing) else (0, 0)
     observed = Observed(covered_ns or [Span(first_ns, last_ns + 1)])
     outages_ns = [] if covered_ns else suspected_outages(listing.times_ns)
@@ -77,6 +83,14 @@ def _magnitudes(listing: Listing, options: Options) -> Report:
     positive = bvalues.b_positive(steps, step)
     return {
         "magnitudes": magnitudes.size,
+        "magnitude_types": dict(Counter(filter(None, listing.magnitude_types.tolist())).most_common()),
+        "magnitude_counts": dict(
+            zip(
+                ("magnitude", "events"),
+                np.array(np.unique(magnitudes.round(1) + 0.0, return_counts=True)).tolist(),
+                strict=True,
+            )
+        ),
         "magnitude_step": step,
         "mc": mc,
         "mc_method": method,
@@ -114,24 +128,27 @@ def _b_in_depth(listing: Listing, step: float) -> Iterator[Report]:
 
 def _timing(listing: Listing, observed: Observed, outages_ns: list[Span], options: Options) -> Report:
     times_s, duration_s = observed.seconds(listing.times_ns), observed.duration_s
-    whole = _described(measure(times_s, duration_s, exact_count=True))
+    whole = described(measure(times_s, duration_s, exact_count=True))
     if outages_ns and whole["clustered"]:  # it must not rest on them
         without = observed.without(outages_ns)
         whole["clustered"] = measure(without.seconds(listing.times_ns), without.duration_s, True).is_clustered
+    members = listing.by_family()
     strike, along_km = groupings.along_strike_km(listing.places_km)
     return {
         "timed_events": whole.pop("events"),
         **whole,
         "windows": [
             {"start": iso(observed.time_ns(start_s)), "end": iso(observed.time_ns(start_s + options.window_s))}
-            | _described(one)
+            | described(one)
             for start_s, one in groupings.by_window(times_s, duration_s, options.window_s)
         ],
         "families": [
             {
                 "family": family.name,
-                **_described(family.own),
-                "neighbourhood": family.neighbourhood and _described(family.neighbourhood),
+                "latitude": _median(listing.latitudes[members[family.name]]),
+                "longitude": _median(listing.longitudes[members[family.name]]),
+                **described(family.own),
+                "neighbourhood": family.neighbourhood and described(family.neighbourhood),
             }
             for family in groupings.by_family(listing, times_s, duration_s, options.radius_km)
         ],
@@ -141,19 +158,25 @@ def _timing(listing: Listing, observed: Observed, outages_ns: list[Span], option
     }
 
 
+def _median(values: Floats) -> float | None:
+    """One of the values, so that longitudes either side of 180 degrees give no place between."""
+    known = np.sort(values[~np.isnan(values)])
+    return float(known[known.size // 2]) if known.size else None
+
+
 def _synchrony(positions_km: Floats, times_s: Floats, duration_s: float, options: Options) -> Report | None:
     if not (found := groupings.synchrony(positions_km, times_s, duration_s, options.slice_km)):
         return None
     return {
         "slices": [
-            {"start_km": km} | _described(one) for km, one in zip(found.starts_km, found.clustering, strict=True)
+            {"start_km": km} | described(one) for km, one in zip(found.starts_km, found.clustering, strict=True)
         ],
         "correlations": found.correlations.round(4).tolist(),
         "poisson": found.poisson.round(4).tolist(),
     }
 
 
-def _described(clustering: Clustering) -> Report:
+def described(clustering: Clustering) -> Report:
     values = {name: clustering.values.get(name) for name in NAMES}
     return {
         "events": clustering.events,

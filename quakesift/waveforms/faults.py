@@ -9,6 +9,7 @@ from quakesift.kernels.windows import window_sums
 _GUARD = 2  # a spike may be this many samples wide
 _FLANK = 32
 _JUMP_RATIO = 20.0
+_TAIL, _TAIL_RATIO = 4, 5.0
 GLITCH_REACH = _GUARD + _FLANK + 2  # how far from a sample its verdict can depend
 _LOUD_SHARE, _SAME_CC = 0.05, 0.9
 MIN_STUCK = 64  # samples; a coarse digitiser in quiet repeats a few
@@ -31,8 +32,8 @@ def stuck_runs(samples: Floats, shortest: int) -> Ints:
 def glitches(samples: Floats) -> Ints:
     """Samples that jump from their predecessor far more than any nearby do, before and after.
 
-    A seismic arrival, however sharp, has passed an anti-alias filter and has a coda, so the
-    samples after it keep moving. After a spike or a step they do not.
+    A seismic arrival, however sharp, has passed an anti-alias filter and has a coda, or at least a
+    tail, so the samples after it keep moving. After a spike or a step they do not.
     """
     reach = _GUARD + _FLANK
     jumps = np.zeros(samples.size + 2 * reach)
@@ -46,7 +47,9 @@ def glitches(samples: Floats) -> Ints:
         if jumps[reach + i] > _JUMP_RATIO * usual > 0:
             # Where most samples repeat, a single count must not pass for a spike.
             nearby = jumps[i : i + 2 * reach + 1]
-            if jumps[reach + i] > _JUMP_RATIO / 2 * nearby[nearby > 0].min():
+            finest, after = nearby[nearby > 0].min(), nearby[reach + _GUARD + 1 :]
+            has_tail = np.sort(after[:_TAIL])[1] > _TAIL_RATIO * max(after[_FLANK // 2 :].mean(), finest)
+            if jumps[reach + i] > _JUMP_RATIO / 2 * finest and not has_tail:
                 found.append(i)
     return np.array(found, np.int64)
 

@@ -2,13 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from functools import lru_cache
 
 from quakesift.earth.places import Site
 from quakesift.timebase import Span
 from quakesift.waveforms.records import station_of
+from quakesift.waveforms.responses import Response
 
 _BAND_CODES = "HECDFGBSM"  # the usual choice for small local events comes first
 
@@ -21,6 +22,7 @@ class Epoch:
     span_ns: Span
     channel: str | None = None  # None: all of the station's channels
     dip_deg: float | None = None
+    response: Response | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True, order=True)
@@ -57,18 +59,24 @@ class Inventory:
 
     def sensors(self, channel: str) -> list[tuple[Span, Sensor]]:
         """The channel's epochs, the newest first; none if it has no metadata."""
-        station = station_of(channel)
-        listed = self._epochs.get(station) or self._epochs.get("." + station.partition(".")[2], [])
-        epochs = [e for e in listed if e.channel == channel] or [e for e in listed if e.channel is None]
         found = []
-        for epoch in sorted(epochs, key=lambda epoch: epoch.span_ns, reverse=True):
+        for epoch in self._epochs_of(channel):
             vertical = channel.endswith("Z") if epoch.dip_deg is None else abs(epoch.dip_deg) > 60
             found.append((epoch.span_ns, Sensor(channel, epoch.site, vertical)))
         return found
 
+    def response(self, channel: str, time_ns: int) -> Response | None:
+        return next((epoch.response for epoch in self._epochs_of(channel) if time_ns in epoch.span_ns), None)
+
     def channels(self, station: str) -> list[str]:
         """Those that the metadata lists; none if it describes the station as a whole."""
         return sorted({epoch.channel for epoch in self._epochs[station] if epoch.channel})
+
+    def _epochs_of(self, channel: str) -> list[Epoch]:
+        station = station_of(channel)
+        listed = self._epochs.get(station) or self._epochs.get("." + station.partition(".")[2], [])
+        epochs = [e for e in listed if e.channel == channel] or [e for e in listed if e.channel is None]
+        return sorted(epochs, key=lambda epoch: epoch.span_ns, reverse=True)
 
     def _find_priority(self, channel: str) -> int | None:
         if any(fnmatchcase(channel, pattern) for pattern in self._exclude):

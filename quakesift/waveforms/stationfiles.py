@@ -16,6 +16,7 @@ from quakesift.tables.reader import COORDINATES, Aliases, read_table
 from quakesift.tables.text import decode, read_bytes
 from quakesift.timebase import ALL_TIME, EARLIEST_NS, LATEST_NS, Span
 from quakesift.waveforms.inventory import Epoch
+from quakesift.waveforms.responses import Response
 
 _COLUMNS: Aliases = {
     "network": ("network", "net", "networkcode", "netcode"),
@@ -27,6 +28,8 @@ _COLUMNS: Aliases = {
     "elevation_km": ("elevationkm", "elevkm"),
     "depth_m": ("depthm", "depth"),
     "dip": ("dip", "dipdeg"),
+    "sensitivity": ("scale", "sensitivity"),
+    "units": ("scaleunits", "sensitivityunits"),
     "start": ("starttime", "start", "startdate"),
     "end": ("endtime", "end", "enddate"),
 }
@@ -57,6 +60,7 @@ def _from_table(path: Path, text: str) -> Iterator[Epoch]:
         table.times_ns(table.texts("start"), EARLIEST_NS),
         table.times_ns(table.texts("end"), LATEST_NS),
     )
+    sensitivities, units = table.numbers("sensitivity", -1e30, 1e30, 0.0), table.texts("units")
     codes = zip(*(table.texts(name) for name in ("network", "station", "location", "channel")), strict=True)
     for row, (network, station, location, channel) in enumerate(codes):
         name = (station if "." in station and not network else f"{network}.{station}").upper()
@@ -67,6 +71,7 @@ def _from_table(path: Path, text: str) -> Iterator[Epoch]:
             Span(starts[row], ends[row]),
             _channel(name, location, channel) if channel.isalnum() and len(channel) == 3 else None,
             None if math.isnan(dips[row]) else dips[row],
+            Response(channel.upper(), sensitivities[row], units[row]) if channel and sensitivities[row] else None,
         )
 
 
@@ -94,7 +99,16 @@ def _from_xml(path: Path, content: bytes) -> Iterator[Epoch]:
                     _span(channel),
                     _channel(name, channel.location_code, channel.code),
                     None if channel.dip is None else float(channel.dip),
+                    _response(channel),
                 )
+
+
+def _response(channel: Any) -> Response | None:
+    if not (channel.response and (stated := channel.response.instrument_sensitivity)):
+        return None
+    has_shape = any(getattr(stage, "poles", None) for stage in channel.response.response_stages)
+    stages = channel.response if has_shape else None
+    return Response(channel.code.upper(), float(stated.value or 0), stated.input_units or "", stages)
 
 
 def _site(station: str, latitude: float, longitude: float, elevation_m: float) -> Site:

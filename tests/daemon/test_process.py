@@ -107,7 +107,8 @@ def test_twenty_kills_leave_the_catalogue_and_the_topic_of_an_undisturbed_run(tm
 @needs_broker
 def test_detection_goes_on_while_the_broker_is_away_and_nothing_is_lost(tmp_path, replayed):
     broker, port = Broker(tmp_path), free_port()
-    config = project(tmp_path, port, extra=broker.table)
+    north = "[[analysis.regions]]\nname = 'north'\nlatitude = [45.01, 46]\nlongitude = [6, 7]\n"
+    config = project(tmp_path, port, extra=f"{broker.table}[analysis]\ninterval_s = 60\n{north}")
     with playback(tmp_path, tmp_path / "waveforms", port, 60), daemon(config) as run:
         with broker.running():
             run.wait_until(lambda: metric(config, "events_total") and metric(config, "outbox_depth") == 0)
@@ -116,8 +117,14 @@ def test_detection_goes_on_while_the_broker_is_away_and_nothing_is_lost(tmp_path
         assert (ask(config, "/healthz")[0], ask(config, "/readyz")[0]) == (200, 503)
         with broker.running():
             run.wait_until(lambda: metric(config, "outbox_depth") == 0)
+            run.wait_until(lambda: metric(config, "region_recent_events", region="north") > len(QUAKES) / 4)
+            assert metric(config, "region_recent_events", region="north") < metric(
+                config, "region_recent_events", region="all"
+            )
+            run.wait_until(lambda: metric(config, "service_up", service="publish statistics"))
             run.stop()
             assert_rebuilds(broker.messages(), read_result(config).events)
+            assert broker.messages(statistics=True)[-1]["events"] > len(QUAKES) / 2
     assert_same_events(read_result(config).events, replayed)
 
 

@@ -1,0 +1,1 @@
+"""Work on a catalogue's events: reading their waveforms, calling the methods, and storing what comes of it."""

@@ -1,0 +1,77 @@
+"""The tables of the project file for what is measured once events are detected."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from quakesift.config.fields import Depths, Latitudes, Longitudes, Number, Positive, ProjectPath, Table
+
+MagnitudeType = Literal["M", "ML", "Md", "Mw"]
+WHOLE = "all"
+
+
+def _station_codes(terms: dict[str, float]) -> dict[str, float]:
+    if wrong := [code for code in terms if code.count(".") != 1]:
+        raise ValueError(f'{wrong[0]!r} is not a station; write network and station in quotes, as in "CH.SENIN"')
+    return {code.upper(): term for code, term in terms.items()}
+
+
+StationTerms = Annotated[dict[str, Annotated[Number, Field(ge=-3, le=3)]], AfterValidator(_station_codes)]
+
+
+class MagnitudesTable(Table):
+    """See [Magnitudes](magnitudes.md)."""
+
+    prefer: tuple[MagnitudeType, ...] = Field(
+        default=("M", "ML", "Md", "Mw"),
+        min_length=1,
+        description="The types to give, best first. `M` is the scale of the imported templates' magnitudes.",
+    )
+    local_law: tuple[Number, Number, Number] = Field(
+        default=(1.11, 0.00189, 3.0),
+        description="n, k and c of ML = log A + n log(R / 100) + k (R - 100) + c. By default Hutton and Boore's.",
+    )
+    wood_anderson_gain: Positive = Field(default=2080.0, description="Older laws were made with 2800.")
+    local_terms: StationTerms = Field(default={}, description='Added to a station\'s ML: `{ "CH.SENIN" = -0.1 }`.')
+    duration_law: tuple[Number, Number, Number] = Field(
+        default=(-0.87, 2.0, 0.0035),
+        description="a, b and c of Md = a + b log(seconds) + c R. By default that of Lee et al. (1972).",
+    )
+    duration_terms: StationTerms = Field(default={}, description="Added to a station's Md.")
+    source_model: Literal["boatwright", "brune"] = Field(default="boatwright", description="The shape fitted for Mw.")
+    q: Number = Field(default=200.0, ge=5, description="The quality factor of S waves.")
+    kappa_s: Number = Field(default=0.0, ge=0, le=0.2, description="Further attenuation under the stations.")
+    density_kg_m3: Number = Field(default=2700.0, ge=500, le=6000, description="At the source.")
+    shear_km_s: Annotated[Number, Field(ge=0.1, le=8)] | None = Field(
+        default=None, description="At the source. By default the S waves' mean speed to the stations."
+    )
+
+
+class Region(Table):
+    """One of `regions`: `[[analysis.regions]]`."""
+
+    name: str = Field(pattern=r"^[\w][\w .'-]{0,63}$", description="Its label in metrics and messages.")
+    latitude: Latitudes = Field(description="South and north limits.")
+    longitude: Longitudes = Field(description="West and east limits.")
+    depth_km: Depths = Field(default=(-9.0, 800.0), description="Top and bottom.")
+
+
+class AnalysisTable(Table):
+    """Event types, and the [statistics](statistics.md) that the daemon keeps current."""
+
+    blast_sites: ProjectPath | None = Field(
+        default=None, description="A table of quarries and mines: `latitude`, `longitude`, `radius_km`."
+    )
+    interval_s: Number = Field(default=600.0, ge=10, description="The daemon analyses after each such stretch of data.")
+    recent_hours: Positive = Field(default=24.0, le=1e5, description="Their rate is tested against the background.")
+    background_days: Positive = Field(default=90.0, le=36_500, description="The background: this long before those.")
+    window_days: Number = Field(default=10.0, ge=0.01, le=36_500, description="Clustering is measured over this long.")
+    regions: tuple[Region, ...] = Field(
+        default=(), max_length=50, description=f"Analysed beside `{WHOLE}`, the whole catalogue. Their keys are below."
+    )
+
+    @model_validator(mode="after")
+    def _each_name_once(self) -> Self:
+        if len({WHOLE, *(region.name for region in self.regions)}) <= len(self.regions):
+            raise ValueError(f"each region needs a name of its own, and {WHOLE!r} is taken")
+        return self

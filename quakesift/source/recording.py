@@ -1,0 +1,107 @@
+"""One event's waveforms, conditioned and as recorded."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from quakesift.arrays import Array, Floats
+from quakesift.detection.results import Source
+from quakesift.notices import Fault, Notices
+from quakesift.source.paths import Path, delays_s, paths
+from quakesift.timebase import Span, seconds_to_ns
+from quakesift.waveforms.block import Block
+from quakesift.waveforms.feed import Feed, RecordSource
+from quakesift.waveforms.inventory import Inventory
+from quakesift.waveforms.records import Record
+from quakesift.waveforms.responses import UnusableResponseError
+from quakesift.waveforms.traces import Traces, is_clipped
+
+
+@dataclass(frozen=True)
+class Recorder:
+    """Where recordings come from."""
+
+    records: RecordSource
+    feed: Feed  # of the same records
+    inventory: Inventory
+    notices: Notices
+    length_s: float  # of a template's window, which suits the events that the band is meant for
+
+    def needs_ns(self, time_ns: int, source: Source) -> Span:
+        """The time that a recording covers."""
+        times_s = [time_s for pair in delays_s(source).values() for time_s in pair]
+        start_s, stop_s = 0.9 * min(times_s) - 2 * self.length_s, 1.25 * max(times_s) + 2 * self.length_s
+        return Span(time_ns + seconds_to_ns(start_s), time_ns + seconds_to_ns(stop_s))
+
+    def counts_per_m(self, channel: str, time_ns: int, frequencies_hz: Floats) -> Array | None:
+        """None if the channel has no response that can be trusted."""
+        try:
+            response = self.inventory.response(channel, time_ns)
+            return response.counts_per_m(frequencies_hz) if response else None
+        except UnusableResponseError as error:
+            self.notices.report(Fault.BAD_RESPONSE, channel, f"its response is not used: {error}")
+            return None
+
+
+@dataclass(frozen=True)
+class Recording:
+    """Times are seconds after the origin. Each part is read when it is first needed."""
+
+    recorder: Recorder
+    time_ns: int
+    source: Source
+
+    @cached_property
+    def block(self) -> Block:
+        feed = self.recorder.feed
+        return feed.read(feed.timebase.to_samples(self.recorder.needs_ns(self.time_ns, self.source)))
+
+    @cached_property
+    def paths(self) -> list[Path]:
+        return paths(self.source, self.block)
+
+    @cached_property
+    def clipped(self) -> frozenset[str]:
+        windows = (
+            self._traces.window(self.channel(row), self._at_ns(path.p_s), path.s_s - path.p_s + self.recorder.length_s)
+            for path in self.paths
+            for row in path.rows
+        )
+        return frozenset(window.channel for window in windows if window and is_clipped(window.samples))
+
+    def channel(self, row: int) -> str:
+        return self.block.sensors[row].channel
+
+    def conditioned(self, row: int, start_s: float, duration_s: float) -> Floats:
+        """NaN where missing."""
+        timebase = self.recorder.feed.timebase
+        first = max(0, timebase.nearest_sample(self._at_ns(start_s)) - self.block.span.start)
+        return self.block.data[row, first : first + timebase.samples(duration_s)].astype(np.float64)
+
+    def noise_power(self, path: Path, row: int) -> float | None:
+        """Before P. None if most of that window is missing."""
+        length_s = self.recorder.length_s
+        samples = self.conditioned(row, path.quiet_until_s(length_s) - length_s, length_s)
+        present = samples[~np.isnan(samples)]
+        return float(np.mean(present**2)) or None if 2 * present.size > samples.size else None
+
+    def raw(self, row: int, start_s: float, duration_s: float) -> Record | None:
+        """None if the channel is clipped, or has a gap or a fault in the window."""
+        if self.channel(row) in self.clipped or np.isnan(self.conditioned(row, start_s, duration_s)).any():
+            return None
+        return self._traces.window(self.channel(row), self._at_ns(start_s), duration_s)
+
+    def counts_per_m(self, row: int, frequencies_hz: Floats) -> Array | None:
+        return self.recorder.counts_per_m(self.channel(row), self.time_ns, frequencies_hz)
+
+    def has_response(self, path: Path) -> bool:
+        return any(self.counts_per_m(row, np.ones(1)) is not None for row in path.rows)
+
+    @cached_property
+    def _traces(self) -> Traces:
+        channels = {self.channel(row) for path in self.paths for row in path.rows}
+        return Traces(self.recorder.records, self.recorder.needs_ns(self.time_ns, self.source), channels)
+
+    def _at_ns(self, seconds: float) -> int:
+        return self.time_ns + seconds_to_ns(seconds)

@@ -1,0 +1,54 @@
+"""Unfiltered samples round an event, for what the working band would spoil."""
+
+from collections import defaultdict
+from collections.abc import Collection
+
+import numpy as np
+
+from quakesift.arrays import Floats
+from quakesift.timebase import SECOND_NS, Span
+from quakesift.waveforms.feed import RecordSource
+from quakesift.waveforms.records import Record
+from quakesift.waveforms.stitching import Run, stitch
+
+_LEAST_STEPS = 500  # of the digitiser; a smaller signal repeats its extremes without being clipped
+
+
+class Traces:
+    def __init__(self, source: RecordSource, span_ns: Span, channels: Collection[str]) -> None:
+        records = defaultdict(list)
+        for record in source.read(span_ns.widened(SECOND_NS, SECOND_NS), channels.__contains__):
+            records[record.channel].append(record)
+        self._runs = {channel: stitch(parts)[0] for channel, parts in records.items()}
+
+    def window(self, channel: str, start_ns: int, duration_s: float) -> Record | None:
+        """From the nearest sample. None unless it is whole."""
+        for run in self._runs.get(channel, ()):
+            first, rate_hz = _index_at(run, start_ns), float(f"{run.rates_hz[0]:.4g}")
+            count = round(duration_s * rate_hz)
+            if first >= 0 and count > 1 and first + count <= run.samples.size:
+                samples = run.samples[first : first + count]
+                return Record(channel, run.time_ns(first), rate_hz, samples) if np.isfinite(samples).all() else None
+        return None
+
+
+def _index_at(run: Run, time_ns: int) -> int:
+    record = max(0, int(np.searchsorted(run.starts_ns, time_ns, "right")) - 1)
+    offset = (time_ns - run.starts_ns[record]) * run.rates_hz[record] / SECOND_NS
+    return int(run.firsts[record] + np.floor(offset + 0.501))  # ties fall one way, however the records were cut
+
+
+def is_clipped(samples: Floats) -> bool:
+    """Whether three swings stop at one level, or one stops dead there."""
+    steps, extent = np.abs(np.diff(samples)), np.ptp(samples)
+    if not extent or extent < _LEAST_STEPS * steps[steps > 0].min():
+        return False
+    usual_run = samples.size / np.count_nonzero(steps)  # some digitisers repeat every sample
+    for below in (samples.max() - samples) / extent, (samples - samples.min()) / extent:
+        if np.unique(np.cumsum(below > 0.1)[below < 1e-3]).size >= 3:
+            return True
+        top = np.flatnonzero(below == 0)
+        beside = below[[max(top[0] - 1, 0), min(top[-1] + 1, below.size - 1)]]
+        if top.size >= 2.5 * usual_run and beside.max() > 0.01:
+            return True
+    return False
