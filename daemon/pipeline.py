@@ -9,12 +9,14 @@ from quakesift.catalog.store import Catalogue
 from quakesift.daemon.supervisor import Supervisor
 from quakesift.errors import InputError, some
 from quakesift.project.assembly import Project
-from quakesift.services.analyse import Analyse
+from quakesift.services.analyse import analyse
 from quakesift.services.buffers import Packet
 from quakesift.services.curate import Curate
 from quakesift.services.detect import Detect
 from quakesift.services.ingest import Ingest, subscriptions
 from quakesift.services.measure import Measure
+from quakesift.services.periodic import Periodic
+from quakesift.services.relocate import Relocation
 from quakesift.services.seedlink import AllRefusedError
 from quakesift.services.status import Tally
 from quakesift.services.stepping import Stepper
@@ -25,7 +27,7 @@ from quakesift.timebase import seconds_to_ns
 
 log = logging.getLogger(__name__)
 
-CONNECTIONS = 4
+CONNECTIONS = 5
 
 _DRAIN_S = 60.0
 
@@ -43,33 +45,47 @@ class Pipeline:
     """ingest (one per server) -> bounded queue -> store -> spool and ring buffers -> detect -> catalogue
 
     Beside them, curate reads the spool and the catalogue, and changes the library that detect uses.
-    Measure and analyse revise the events that detect has made.
+    Measure, analyse and relocate revise the events that detect has made.
     """
 
     def __init__(self, project: Project, catalogues: Sequence[Catalogue], supervisor: Supervisor, tally: Tally) -> None:
         """Blocks while it computes travel times and reads back the spool. It takes `CONNECTIONS` catalogues."""
-        self.project, self._supervisor = project, supervisor
+        self.project, self._supervisor, config = project, supervisor, project.config
         self.stepper = Stepper(project, catalogues[0], tally)
         self.store = Store(self.stepper.buffers, asyncio.Queue[Packet](QUEUE_PACKETS), tally)
         self.detect = Detect(self.stepper, self.store)
         tender = Tender(project, catalogues[1], self.stepper.buffers.spool, tally)
-        self._curate = Curate(tender, self.detect, tally, seconds_to_ns(project.config.curation.interval_s))
+        self._curate = Curate(tender, self.detect, tally, seconds_to_ns(config.curation.interval_s))
         self._measure = Measure(project, catalogues[2], self.detect, tally)
-        self._analyse = Analyse(project, catalogues[3], self.detect, tally)
         self.ingests = {f"ingest {s.address}": Ingest(s, project, self.store) for s in project.seedlink.servers}
+        analysing = Periodic(
+            "analysing",
+            lambda span_ns: analyse(project, catalogues[3], span_ns.stop, tally),
+            config.analysis.interval_s,
+            self.detect,
+            tally,
+        )
+        self._services = {
+            "store": self.store.run,
+            "detect": self.detect.run,
+            "curate": self._curate.run,
+            "measure": self._measure.run,
+            "analyse": analysing.run,
+            **{name: ingest.run for name, ingest in self.ingests.items()},
+        }
+        if config.relocation.live:
+            rounds = Relocation(project, catalogues[4], self.stepper.buffers.spool, tally).round
+            self._services["relocate"] = Periodic(
+                "relocating", rounds, config.relocation.interval_s, self.detect, tally
+            ).run
 
     def start(self) -> None:
-        self._supervisor.start("store", self.store.run)
-        self._supervisor.start("detect", self.detect.run)
-        self._supervisor.start("curate", self._curate.run)
-        self._supervisor.start("measure", self._measure.run)
-        self._supervisor.start("analyse", self._analyse.run)
-        for name, ingest in self.ingests.items():
-            self._supervisor.start(name, ingest.run)
+        for name, run in self._services.items():
+            self._supervisor.start(name, run)
 
     async def stop(self, finish: bool) -> None:
         """Store what has been received. With `finish`, search it too, as far as time allows."""
-        await self._supervisor.stop(*self.ingests, "store", "detect", "curate", "measure", "analyse")
+        await self._supervisor.stop(*self._services)
         try:
             async with asyncio.timeout(_DRAIN_S):
                 await self.store.drain()

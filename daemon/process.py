@@ -19,7 +19,8 @@ from quakesift.services.health import Running
 from quakesift.services.publish import Publish
 from quakesift.services.status import Tally
 from quakesift.services.threads import in_thread
-from quakesift.services.web import Web
+from quakesift.services.web.monitoring import monitoring_routes
+from quakesift.services.web.server import Web
 
 log = logging.getLogger(__name__)
 
@@ -49,8 +50,8 @@ class _Daemon:
                 "publish": Publish(kafka, open_catalogue().outbox, kafka.topic, self._tally),
                 "publish statistics": Publish(kafka, open_catalogue().history, kafka.statistics_topic, self._tally),
             }
-        self._web = Web(project.config.http.listen, self._running, open_catalogue().outbox)
         self._pipeline = self._build(project)
+        self._web = Web(self._running, monitoring_routes(self._running, open_catalogue().outbox))
 
     async def run(self, signals: asyncio.Queue[signal.Signals]) -> None:
         async with contextlib.AsyncExitStack() as stops:
@@ -67,10 +68,7 @@ class _Daemon:
         project = self._pipeline.project
         stops.push_async_callback(self._web.stop)
         if "listen" in project.config.http.model_fields_set:  # the default address is only tried for
-            try:
-                await self._web.listen()
-            except OSError as error:
-                raise InputError(str(error)) from error
+            await self._web.listen_or_refuse()
         self._supervise(stops, "web", self._web.run)
         self._supervise(stops, "watchdog", self._feed_watchdog)
         for name, publish in self._publishers.items():
@@ -80,6 +78,7 @@ class _Daemon:
         stops.push_async_callback(lambda: self._pipeline.stop(finish=True))
         notify("READY=1")
         log.info("running on %s; %d templates", project.device.description, len(self._pipeline.stepper.library))
+        log.info("the page is at http://%s/", self._web.address)
 
     def _supervise(self, stops: contextlib.AsyncExitStack, name: str, run: Callable[[], Awaitable[None]]) -> None:
         self._supervisor.start(name, run)

@@ -7,7 +7,7 @@ who searched what, or on where a run was killed and resumed.
 import hashlib
 import logging
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
@@ -20,6 +20,7 @@ from quakesift.curation.changes import apply, outcome
 from quakesift.detection.engine import Findings
 from quakesift.detection.results import METHODS
 from quakesift.errors import InputError
+from quakesift.progress import Progress, quietly
 from quakesift.project.assembly import Project
 from quakesift.replay.plan import plan_chunks
 from quakesift.replay.pools import Pool, local_pool
@@ -27,9 +28,6 @@ from quakesift.replay.searching import Failure, Search
 from quakesift.timebase import ALL_TIME, Span, iso
 
 log = logging.getLogger(__name__)
-
-Progress = Callable[[Iterable[Any], str], Iterable[Any]]
-"""Yields the items of a named stage while showing how far it has come."""
 
 _CANDIDATES_PER_TEMPLATE = 20  # bounds the work when most events are repeats
 
@@ -52,7 +50,7 @@ class Summary:
 def replay(
     project: Project,
     wanted_ns: Span = ALL_TIME,
-    progress: Progress = lambda items, _: items,
+    progress: Progress = quietly,
     pool: Pool | None = None,
     restart: bool = False,
 ) -> Summary:

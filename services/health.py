@@ -45,5 +45,8 @@ class Running:
                 found.append(f"ingest {address}: no data for {ingest.silence_s():.0f} s")
         return found
 
+    def status(self) -> str:
+        return "failing" if not self.is_alive() else "degraded" if self.problems() else "ok"
+
     def _is_stalled(self) -> bool:
         return time.monotonic() > self.detect.heartbeat + _STALL_S

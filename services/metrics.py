@@ -32,6 +32,7 @@ _STAGES = (
     "curating",
     "measuring",
     "analysing",
+    "relocating",
     "publishing",
 )
 

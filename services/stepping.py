@@ -12,6 +12,7 @@ from quakesift.detection.engine import Findings
 from quakesift.detection.noise import SAMPLE_S
 from quakesift.project.assembly import Project
 from quakesift.services.buffers import Buffers
+from quakesift.services.chart import Chart
 from quakesift.services.status import Tally
 from quakesift.templates.template import Template
 from quakesift.timebase import DAY_NS, EARLIEST_NS, SECOND_NS, Span, seconds_to_ns, to_ns, union
@@ -31,6 +32,9 @@ class Stepper:
         project.require_a_method(len(self.library))
         self.buffers = Buffers(project, self.checkpoint)
         self.engine = project.engine(self.buffers.rings, tally.timed)
+        self.chart = Chart(project.timebase)
+        if self.engine.beam:
+            self.engine.beam.watcher = self.chart.add
         self._learner = project.learner(catalogue, self.engine.feed)
         self.station_coverage: dict[str, float] = {}  # of the last few minutes searched
         if project.seedlink.start:
@@ -59,7 +63,7 @@ class Stepper:
         self._tally.detections.update(detection.method for detection in findings.detections)
         recent = Span(max(searched.start, span.stop - self._timebase.samples(_COVERAGE_S)), span.stop)
         self.station_coverage = station_shares(self.engine.feed.read(recent))
-        self.buffers.spool.delete_before(self._history_start_ns(revisable.start) - LONGEST_RECORD_NS)
+        self._prune(self._history_start_ns(revisable.start))
         return True
 
     def plan_revision(self) -> None:
@@ -131,6 +135,13 @@ class Stepper:
             self._begin(progress.first_ns - seconds_to_ns(lead_s))
         searched_ns = self.checkpoint.searched_ns
         return None if searched_ns is None else self._timebase.to_samples(searched_ns)
+
+    def _prune(self, needed_from_ns: int) -> None:
+        """Events that have yet to be measured keep their records too."""
+        spool = self.buffers.spool
+        if any(day.stop <= needed_from_ns for day in spool.days_ns()[:1]):
+            waiting_ns = self._catalogue.measurements.oldest_waiting_ns() - LONGEST_READ_NS
+            spool.delete_before(min(needed_from_ns, waiting_ns) - LONGEST_RECORD_NS)
 
     def _history_start_ns(self, sample: int) -> int:
         return self._timebase.time_ns(self.engine.history_start(sample, self.library))

@@ -48,7 +48,7 @@ class Live:
     def work(self):
         self.stepper.plan_revision()
         while self.stepper.step() | self.stepper.revise():
-            pass
+            self.measure()
 
     def measure(self, early=False):
         list(measure_waiting(self.project, self.catalogue, self.stepper, Tally(), early))

@@ -45,7 +45,7 @@ def test_a_wheel_and_a_git_url_install_the_same_copy_which_runs_the_demo_outside
     shutil.rmtree(source)
     ours, theirs = ({p.relative_to(top): p.read_bytes() for p in top.glob("quakesift/**/*.*")} for top in (site, other))
     assert ours == theirs
-    assert Path("quakesift/gpu/kernels.cu") in ours
+    assert {Path("quakesift/gpu/kernels.cu"), Path("quakesift/services/web/static/app.js")} <= ours.keys()
     options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
 
     output = run(site / "bin/quakesift", "demo", **options)
@@ -66,7 +66,11 @@ def test_imports_run_one_way_and_the_library_has_no_sockets_and_no_clock():
         path for folder in ("quakesift", "daemon", "services", "replay") for path in (ROOT / folder).rglob("*.py")
     ]
     for path in modules:
-        layer = "cli" if path.name == "__main__.py" else path.parent.name
+        layer = (
+            "cli"
+            if path.name == "__main__.py"
+            else path.relative_to(ROOT).parts[path.is_relative_to(ROOT / "quakesift")]
+        )
         nodes = list(ast.walk(ast.parse(path.read_text())))
         names = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
         names |= {alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names}

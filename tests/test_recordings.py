@@ -1,13 +1,20 @@
 """Real earthquakes, with no starting catalogue, against other tools' results. Run with -s for the figures."""
 
 import shutil
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+import obspy
 import pytest
 
+from quakesift.catalog.dossier import Dossier
+from quakesift.catalog.external import read_catalogue
+from quakesift.catalog.store import Catalogue
 from quakesift.config.loading import load_config
+from quakesift.earth.places import Points
+from quakesift.location import geiger
+from quakesift.location.geiger import Readings
 from quakesift.project.assembly import Project
 from quakesift.tables.dates import parse_time
 from quakesift.templates.layout import Layout
@@ -103,6 +110,72 @@ def test_alpine_fault(replayed):
     assert len(reference(ALPINE)) == 39
     assert found.found >= 30
     assert found.epicentre_km <= 2
+
+
+def s_files():
+    """The best-picked one of each event."""
+    paths = (DATA / ALPINE / "reference/nordic").iterdir()
+    events = {event.time_ns: event for path in paths for event in read_catalogue(path)[0]}
+    return [events[parse_time(row["time"])] for row in reference(ALPINE)]
+
+
+def s_file_lead_s():
+    """By ObsPy alone: how long after its P pick a record 20 times the noise first leaves that noise."""
+    leads_s, rows = [], {parse_time(row["time"]): row for row in reference(ALPINE)}
+    for known in s_files():
+        for path in (DATA / ALPINE / "waveforms").glob(f"{rows[known.time_ns]['waveform']}*"):
+            stream = obspy.read(path)
+            for pick in (pick for pick in known.picks if pick.phase == "P"):
+                time = obspy.UTCDateTime(ns=pick.time_ns)
+                for trace in stream.select(station=pick.station.split(".")[1], component="Z").slice(
+                    time - 2, time + 0.6
+                ):
+                    jumps, times_s = abs(np.diff(trace.data.astype(float))), trace.times(reftime=time)[1:]
+                    if jumps.max() > 20 * (noise := np.sqrt(np.mean(jumps[times_s < -0.5] ** 2))):
+                        leads_s.append(times_s[np.argmax(jumps > 5 * noise)])
+    return np.median(leads_s), len(leads_s)
+
+
+@on(ALPINE)
+def test_picks_agree_with_the_s_files_but_for_the_lead_that_those_have_on_the_records(replayed):
+    late_s, listed, (lead_s, clear) = {"P": [], "S": []}, {"P": 0, "S": 0}, s_file_lead_s()
+    with Catalogue(replayed.config.parent / "run") as catalogue:
+        for known in s_files():
+            event = min(replayed.result.events, key=lambda event: abs(event.time_ns - known.time_ns))
+            picks = Dossier(catalogue, event).picks if abs(event.time_ns - known.time_ns) < 2e9 else ()
+            ours = {(pick.channel.split(".")[1], pick.phase): pick.time_ns for pick in picks}
+            for pick in known.picks:
+                listed[pick.phase] += 1
+                if time_ns := ours.get((pick.station.split(".")[1], pick.phase)):
+                    late_s[pick.phase].append((time_ns - pick.time_ns) / 1e9)
+    print(f"\nThe S-files lead {clear} clear P onsets by {lead_s:.3f} s")
+    for phase, limit_s in ("P", 0.05), ("S", 0.1):
+        apart_s, without_s = (np.median(np.abs(np.subtract(late_s[phase], shift_s))) for shift_s in (0, lead_s))
+        print(f"{phase}: {len(late_s[phase])} of {listed[phase]}, {apart_s:.3f} s apart, {without_s:.3f} s without it")
+        assert without_s <= limit_s
+        assert len(late_s[phase]) > 0.5 * listed[phase]
+
+
+def test_the_s_files_own_picks_give_their_epicentres(tmp_path):
+    project, known = Project(load_config(write_project(ALPINE, tmp_path))), s_files()
+    rays = project.rays(Points.of(known[0].hypocentre))
+    numbers = {site.station.split(".")[1]: number for number, site in enumerate(rays.sites)}
+    rows = [
+        (index, 2 * numbers[code] + (pick.phase == "S"), (pick.time_ns - event.time_ns) / 1e9 + 1)
+        for index, event in enumerate(known)
+        for pick in event.picks
+        if (code := pick.station.split(".")[1]) in numbers
+    ]
+    events, routes, times_s = np.transpose(rows)
+    readings = Readings(events.astype(int), routes.astype(int), times_s, np.where(routes % 2, 0.1, 0.05))
+    first_sites = [rays.sites[min((t, r) for e, r, t in rows if e == index)[1] // 2] for index in range(len(known))]
+    starts = Points.of(*(replace(site, depth_km=5) for site in first_sites))
+
+    located = geiger.locate(rays, readings, starts, np.zeros(2 * len(numbers)), -1.0)
+
+    apart_km = located.places.towards(Points.of(*(event.hypocentre for event in known)))[0]
+    print(f"\n{len(known)} epicentres, {np.median(apart_km):.2f} km from the S-files'")
+    assert np.median(apart_km) <= 1
 
 
 @on(MESETAS)

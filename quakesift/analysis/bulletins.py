@@ -7,11 +7,12 @@ import numpy as np
 
 from quakesift.analysis.repeating import repeaters
 from quakesift.arrays import Bools
-from quakesift.catalog.store import Catalogue
+from quakesift.catalog.store import Catalogue, Provenance
 from quakesift.config.analysis import WHOLE, AnalysisTable, Region
-from quakesift.earth.places import wrapped
+from quakesift.earth.places import Points, wrapped
 from quakesift.statistics.clustering import measure
 from quakesift.statistics.listing import Listing
+from quakesift.statistics.migration import distances_from_the_start
 from quakesift.statistics.observed import Observed, working_spans
 from quakesift.statistics.rates import rate_change
 from quakesift.statistics.report import Options, Report, described, earthquakes, report
@@ -19,22 +20,19 @@ from quakesift.timebase import DAY_NS, EARLIEST_NS, Span, iso
 
 SCHEMA_VERSION = 1
 
-_MOST_LISTED = 2000  # families and sequences in the details, the largest first
+_MOST_LISTED = 2000  # families, sequences and points on the page
 
 
-def in_region(listing: Listing, region: Region) -> Bools:
-    longitudes = wrapped(listing.longitudes, sum(region.longitude) / 2)
-    columns = (
-        (listing.latitudes, region.latitude),
-        (longitudes, region.longitude),
-        (listing.places_km[:, 2], region.depth_km),
-    )
+def in_region(points: Points, region: Region) -> Bools:
+    longitudes = wrapped(points.longitude, sum(region.longitude) / 2)
+    columns = (points.latitude, region.latitude), (longitudes, region.longitude), (points.depth_km, region.depth_km)
     return np.asarray(np.all([(low <= values) & (values <= high) for values, (low, high) in columns], axis=0))
 
 
 def by_region(listing: Listing, settings: AnalysisTable) -> Iterator[tuple[str, Listing]]:
     yield WHOLE, listing
-    yield from ((region.name, listing[in_region(listing, region)]) for region in settings.regions)
+    points = Points(listing.latitudes, listing.longitudes, listing.places_km[:, 2])
+    yield from ((region.name, listing[in_region(points, region)]) for region in settings.regions)
 
 
 def project_report(catalogue: Catalogue, listing: Listing, covered_ns: list[Span] | None, options: Options) -> Report:
@@ -46,10 +44,11 @@ def project_report(catalogue: Catalogue, listing: Listing, covered_ns: list[Span
 def bulletins(catalogue: Catalogue, settings: AnalysisTable, now_ns: int) -> Iterator[tuple[str, Report, Report]]:
     """Each region's name, its bulletin at a time, and the statistics of its whole past."""
     past_ns, options = Span(EARLIEST_NS, now_ns), Options(window_s=settings.window_days * 86_400)
-    covered_ns = working_spans(catalogue.coverage(past_ns))
+    covered_ns, mark = working_spans(catalogue.coverage(past_ns)), catalogue.search.mark()
     for name, listing in by_region(catalogue.listing(past_ns), settings):
         whole = project_report(catalogue, listing, covered_ns, options)
-        times_ns = listing.times_ns[earthquakes(listing, options)[1]]
+        used = listing[earthquakes(listing, options)[1]]
+        times_ns = used.times_ns
         observed = Observed(covered_ns or [Span(now_ns, now_ns + 1)])
         times_s = observed.seconds(times_ns[observed.covers(times_ns)])
         window_s = min(options.window_s, observed.duration_s)
@@ -66,8 +65,37 @@ def bulletins(catalogue: Catalogue, settings: AnalysisTable, now_ns: int) -> Ite
             "clustered_families": sum(bool(family["clustered"]) for family in whole["families"]),
             "repeater_sequences": len(whole["repeaters"]),
         }
-        whole["families"] = sorted(whole["families"], key=lambda family: -family["events"])[:_MOST_LISTED]
-        yield name, _plain(bulletin), whole | {"repeaters": whole["repeaters"][:_MOST_LISTED], "time": iso(now_ns)}
+        yield (
+            name,
+            _plain(bulletin),
+            _for_the_page(whole, used) | {"time": iso(now_ns), "mark": mark, "settings": settings.model_dump_json()},
+        )
+
+
+def _for_the_page(whole: Report, used: Listing) -> Report:
+    times_ns, distances_m = distances_from_the_start(used)
+    some = np.arange(0, times_ns.size, 1 + times_ns.size // _MOST_LISTED)
+    sequences = [one | {"event_ids": one["event_ids"][:20]} for one in whole["repeaters"]]
+    return whole | {
+        "families": sorted(whole["families"], key=lambda family: -family["events"])[:_MOST_LISTED],
+        "repeaters": sequences[:_MOST_LISTED],
+        "distances": {
+            "index": some.tolist(),
+            "time": list(map(iso, times_ns[some])),
+            "metres": distances_m[some].round().tolist(),
+        },
+    }
+
+
+def refresh_statistics(catalogue: Catalogue, settings: AnalysisTable, provenance: Provenance) -> None:
+    """Where no daemon does it: bring the regions' statistics up to date, if an event or a region has changed."""
+    names = [WHOLE, *(region.name for region in settings.regions)]
+    stored = [(one["mark"], one["settings"]) for name in names if (one := catalogue.statistics.get(name))]
+    if stored != [(catalogue.search.mark(), settings.model_dump_json())] * len(names):
+        end_ns = max((part.span_ns.stop for part in catalogue.coverage()), default=0)
+        for name, _, details in bulletins(catalogue, settings, end_ns):
+            with catalogue.transaction(provenance):
+                catalogue.statistics.put(name, details)
 
 
 def _plain(figures: Report) -> Report:

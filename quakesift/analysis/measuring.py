@@ -1,8 +1,8 @@
-"""Measuring the events that are waiting for it, the same in the daemon and in replay."""
+"""Sizing and picking the events that are waiting for it, the same in the daemon and in replay."""
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 from quakesift.catalog.events import Event
@@ -10,6 +10,8 @@ from quakesift.catalog.measurements import Request
 from quakesift.catalog.store import Catalogue, Provenance, Transaction
 from quakesift.config.analysis import MagnitudesTable
 from quakesift.detection.results import Detection, TemplateKey
+from quakesift.location.picking import TemplatePick, carried_picks, own_picks, template_picks
+from quakesift.location.results import Picks
 from quakesift.source.amplitudes import family_amplitudes, noise_powers, own_amplitudes, relative_size
 from quakesift.source.duration import LONGEST_CODA_S, duration_magnitude
 from quakesift.source.local import local_magnitude
@@ -36,6 +38,7 @@ class _Outcome:
     leader: Detection | None = None  # None if the event is gone
     read_ns: Span | None = None
     measured: Measurement | None = None  # None if it was not worth trying yet
+    picks: Picks = field(default_factory=Picks)
 
 
 class Measurer:
@@ -46,6 +49,9 @@ class Measurer:
         self._centre_hz = math.sqrt(math.prod(provenance.signal.band_hz))
         self._template: Callable[[TemplateKey], Template] = lru_cache(256)(
             lambda key: catalogue.library.version(key, provenance.signal)
+        )
+        self._template_picks: Callable[[TemplateKey], list[TemplatePick]] = lru_cache(256)(
+            lambda key: template_picks(self._template(key), provenance.signal.rate_hz)
         )
 
     def measure(
@@ -78,7 +84,12 @@ class Measurer:
         if recording.clipped:
             read_ns = Span(read_ns.start, max(read_ns.stop, leader.time_ns + seconds_to_ns(LONGEST_CODA_S) + ahead_ns))
         measured = self._measurement(recording, self._kin(members))
-        return _Outcome(request, read_ns.stop if read_ns.stop > complete_ns else None, leader, read_ns, measured)
+        again_at_ns = read_ns.stop if read_ns.stop > complete_ns else None
+        return _Outcome(request, again_at_ns, leader, read_ns, measured, self._picks(recording, leader.template))
+
+    def _picks(self, recording: Recording, key: TemplateKey | None) -> Picks:
+        carried = carried_picks(recording, self._template(key), self._template_picks(key)) if key else {}
+        return Picks(tuple(pick for _, pick in sorted((own_picks(recording) | carried).items())))
 
     def _kin(self, members: Sequence[Detection]) -> Detection | None:
         """The match that makes an event one of a family."""
@@ -130,6 +141,7 @@ class Measurer:
                 measurements.delete(event_id)
             elif outcome.leader and outcome.read_ns and not (old and new.absent == _NO_WAVEFORMS):
                 measurements.put(event_id, outcome.leader.time_ns, outcome.read_ns, new, self._provenance.id)
+                self._catalogue.picks.put(event_id, outcome.picks)
                 changed[event_id] = new
         after = {family: self._calibrations(family) for family in before}
         for family in sorted(family for family in before if before[family] != after[family]):

@@ -19,7 +19,7 @@ def repeaters(catalogue: Catalogue, listing: Listing) -> list[dict[str, Any]]:
         if len(ids := [event_id for event_id in signatures if event_id in index]) > 1:
             for members in sequences([signatures[i] for i in ids], listing.places_km[[index[i] for i in ids]]):
                 found.append(_described(family, list(filter(None, (catalogue.event(ids[m]) for m in members)))))
-    return sorted(found, key=lambda sequence: -len(sequence["event_ids"]))
+    return sorted(found, key=lambda sequence: -sequence["events"])
 
 
 def _described(family: int, events: Sequence[Event]) -> dict[str, Any]:
@@ -30,6 +30,7 @@ def _described(family: int, events: Sequence[Event]) -> dict[str, Any]:
     is_known = len(slips_m) == len(sizes) and duration_ns > 0
     return {
         "family": str(family),
+        "events": len(events),
         "event_ids": [event.event_id for event in events],
         "start": iso(events[0].time_ns),
         "end": iso(events[-1].time_ns),

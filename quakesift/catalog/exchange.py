@@ -86,6 +86,6 @@ def _is_sound(template: Template, signal: SignalTable) -> bool:
         and np.abs(template.moveouts).max() <= _LONGEST_DELAY_S * signal.rate_hz
         and 0 <= template.arrival_of.min() <= template.arrival_of.max() < len(arrivals)
         and template.length >= 8
-        and np.isfinite(template.waveforms).all()
+        and np.isfinite([template.waveforms, template.plain_waveforms]).all()
         and np.ptp(template.waveforms, axis=1).all()
     )

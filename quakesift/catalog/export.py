@@ -2,11 +2,12 @@
 
 import csv
 import io
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from itertools import chain
 
 from quakesift.catalog.description import described
-from quakesift.catalog.events import Event
+from quakesift.catalog.dossier import Dossier
 from quakesift.detection.results import Coverage
 from quakesift.timebase import iso
 
@@ -17,22 +18,35 @@ _COLUMNS = (
     *("ml", "mw", "md", "relative_size", "event_type", "status"),
     *("method", "beam_score", "cc", "threshold", "template_id", "template_version", "stations", "channels"),
     *("located_by", "location_note", "horizontal_error_km", "depth_error_km", "grid_edge", "revision", "configuration"),
+    *("rms_s", "gap_deg", "cluster", "moment_nm", "corner_hz", "stress_drop_mpa", "spectrum_note"),
+    *("strike", "dip", "rake", "mechanism_quality", "mechanism_inherited"),
 )
 _DECIMALS = {"latitude": 6, "longitude": 6, "depth_km": 4, "horizontal_error_km": 4, "depth_error_km": 4}
 
 
-def csv_lines(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Iterator[str]:
+@dataclass(frozen=True)
+class Form:
+    """A way to write events down."""
+
+    content_type: str
+    head: str
+    entry: Callable[[Dossier], str]
+    tail: str = ""
+
+    def lines(self, dossiers: Iterable[Dossier]) -> Iterator[str]:
+        return chain([self.head], map(self.entry, dossiers), [self.tail])
+
+
+def csv_line(row: Iterable[object]) -> str:
     """None is left blank, and no text can pass for a spreadsheet's formula."""
     line = io.StringIO()
-    writer = csv.writer(line, lineterminator="\n")
-    for row in chain([header], rows):
-        writer.writerow(f"'{v}" if isinstance(v, str) and v.startswith(tuple("=+-@\t\r")) else v for v in row)
-        yield line.getvalue()
-        line.truncate(line.seek(0))
+    cells = (f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) else cell for cell in row)
+    csv.writer(line, lineterminator="\n").writerow(cells)
+    return line.getvalue()
 
 
-def events_csv(events: Iterable[Event]) -> Iterator[str]:
-    return csv_lines(_COLUMNS, map(_row, events))
+def csv_lines(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Iterator[str]:
+    return map(csv_line, chain([header], rows))
 
 
 def coverage_csv(coverage: Iterable[Coverage]) -> Iterator[str]:
@@ -40,7 +54,19 @@ def coverage_csv(coverage: Iterable[Coverage]) -> Iterator[str]:
     return csv_lines(["start", "end", "stations", "channels"], rows)
 
 
-def _row(event: Event) -> list[object]:
+def _entry(dossier: Dossier) -> str:
+    event = dossier.event
     values = described(event) | {magnitude.type.lower(): magnitude.value for magnitude in event.size.magnitudes}
     values |= {name: round(values[name], places) for name, places in _DECIMALS.items() if values[name] is not None}
-    return list(map(values.get, _COLUMNS))
+    if dossier.origins:
+        values |= {name: getattr(dossier.origins[-1], name) for name in ("rms_s", "gap_deg", "cluster")}
+    if spectrum := dossier.spectrum:
+        values |= vars(spectrum) | {"spectrum_note": spectrum.note}
+    if family := dossier.mechanism:
+        values |= dict(zip(("strike", "dip", "rake"), family.mechanism.plane, strict=True))
+        values["mechanism_quality"] = family.mechanism.quality
+        values["mechanism_inherited"] = "yes" if dossier.inherits_mechanism else "no"
+    return csv_line(map(values.get, _COLUMNS))
+
+
+CSV = Form("text/csv", csv_line(_COLUMNS), _entry)

@@ -39,6 +39,18 @@ class Families:
         query = "SELECT time_ns, score FROM detections WHERE template_id = ? ORDER BY time_ns"
         return [Match(*row) for row in self._database.execute(query, (template_id,))]
 
+    def count(self, template_id: int) -> int:
+        return int(
+            self._database.execute("SELECT count(*) FROM detections WHERE template_id = ?", (template_id,)).fetchone()[
+                0
+            ]
+        )
+
+    def latest(self, template_id: int, most: int) -> list[tuple[int, float, str | None]]:
+        """The time, correlation and event of its last matches, in order of time."""
+        query = "SELECT time_ns, score, event_id FROM detections WHERE template_id = ? ORDER BY time_ns DESC LIMIT ?"
+        return [(row[0], row[1], row[2]) for row in self._database.execute(query, (template_id, most))][::-1]
+
     def members(self, key: TemplateKey, span_ns: Span, tolerance_ns: int, most: int) -> list[Match]:
         """A version's best matches, without those that only resemble part of an event with another origin."""
         query = f"""SELECT detections.time_ns, score FROM detections JOIN events USING (event_id)

@@ -34,10 +34,10 @@ class Library:
         """In order of id. Those among `loaded` are not read again."""
         known = {template.key: template for template in loaded}
         keys = [entry.key for entry in self.entries() if not entry.retired]
-        return [known.get(key) or self.version(key, signal) for key in keys]
+        return [known.get(key) or templates.load(self._database, key, signal, whole=False) for key in keys]
 
     def version(self, key: TemplateKey, signal: SignalTable) -> Template:
-        return templates.load(self._database, key, signal)
+        return templates.load(self._database, key, signal, whole=True)
 
     def versions(self, last: TemplateKey, signal: SignalTable) -> list[Template]:
         return [self.version(TemplateKey(last.id, number), signal) for number in range(1, last.version + 1)]
@@ -47,6 +47,12 @@ class Library:
 
     def entry(self, template_id: int) -> Entry | None:
         return next(iter(self._entries("id = ?", template_id)), None)
+
+    def page(self, after_id: int, most: int) -> list[Entry]:
+        return self._entries("id IN (SELECT id FROM library WHERE id > ? ORDER BY id LIMIT ?)", after_id, most)
+
+    def absorbed_by(self, template_id: int) -> list[int]:
+        return [entry.key.id for entry in self._entries("merged_into = ?", template_id)]
 
     def is_active(self, key: TemplateKey) -> bool:
         entry = self.entry(key.id)
@@ -83,7 +89,7 @@ class Library:
     def mark_tried(self, template_id: int, matches: int) -> None:
         self._database.execute("UPDATE library SET tried_matches = ? WHERE id = ?", (matches, template_id))
 
-    def _entries(self, condition: str, value: int) -> list[Entry]:
+    def _entries(self, condition: str, *values: int) -> list[Entry]:
         query = f"SELECT library.*, kind FROM library JOIN templates USING (id, version) WHERE {condition} ORDER BY id"
         return [
             Entry(
@@ -95,5 +101,5 @@ class Library:
                 bool(row["compared"]),
                 row["tried_matches"],
             )
-            for row in self._database.execute(query, (value,))
+            for row in self._database.execute(query, values)
         ]

@@ -43,6 +43,10 @@ class Measurements:
     def last_request(self) -> int:
         return int(self._database.execute("SELECT coalesce(max(position), 0) FROM unmeasured").fetchone()[0])
 
+    def oldest_waiting_ns(self) -> int:
+        query = "SELECT min(detected_ns) FROM unmeasured CROSS JOIN revisions USING (event_id) WHERE latest"
+        return int(self._database.execute(query).fetchone()[0] or LATEST_NS)
+
     def settle(self, request: Request, again_at_ns: int | None) -> bool:
         """Close a request, or put it off. False if another has taken its place."""
         if again_at_ns is None:

@@ -1,10 +1,17 @@
 """The catalogue as QuakeML 1.2, written event by event."""
 
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from quakesift.catalog.description import described
+from quakesift.catalog.dossier import Dossier
 from quakesift.catalog.events import Event
+from quakesift.catalog.export import Form
+from quakesift.detection.results import Hypocentre
+from quakesift.location.results import Origin, Pick, Residual
+from quakesift.source.results import Magnitude, Mechanism
 from quakesift.timebase import iso
 
 _PREFIX = "smi:local/quakesift"
@@ -14,68 +21,182 @@ _HEAD = (
     f'  <eventParameters publicID="{_PREFIX}/catalogue">\n'
 )
 _TAIL = "  </eventParameters>\n</q:quakeml>\n"
+
+_KM_PER_DEGREE = 111.195
 _IN_THE_COMMENT = (
     *("beam_score", "cc", "threshold", "template_id", "template_version", "channels", "grid_edge"),
     *("relative_size", "configuration"),
 )
 
 
-def quakeml(events: Iterable[Event]) -> Iterator[str]:
-    yield _HEAD
-    for event in events:
-        element = _event(event)
-        indent(element, level=2)
-        yield f"    {tostring(element, encoding='unicode')}\n"
-    yield _TAIL
+@dataclass(frozen=True)
+class Contents:
+    """What is written beside the preferred origin and magnitude."""
+
+    origins: bool = True
+    magnitudes: bool = True
+    arrivals: bool = True
 
 
-def _event(event: Event) -> Element:
-    element, name = Element("event", publicID=f"{_PREFIX}/event/{event.event_id}"), f"{event.event_id}/{event.revision}"
-    origin_id = f"{_PREFIX}/origin/{name}"
-    _put(element, "preferredOriginID", origin_id)
-    _put(element, "type", event.event_type)
-    _put(element, "typeCertainty", "suspected" if event.status == "automatic" else "known")
-    _put(element, "creationInfo/version", event.revision)
-    _origin(SubElement(element, "origin", publicID=origin_id), event)
-    for magnitude in event.size.magnitudes:
-        child = SubElement(element, "magnitude", publicID=f"{_PREFIX}/magnitude/{name}/{magnitude.type}")
-        _put(child, "mag/value", magnitude.value)
-        _put(child, "mag/uncertainty", magnitude.error)
-        _put(child, "type", magnitude.type)
-        _put(child, "originID", origin_id)
-        _put(child, "methodID", f"{_PREFIX}/method/{magnitude.method}")
-        _put(child, "stationCount", magnitude.stations)
-        if magnitude is event.size.preferred:
-            _put(element, "preferredMagnitudeID", child.get("publicID"))
-    _put(element, "comment/text", f"no magnitude: {event.size.absent}" if event.size.absent else None)
-    return element
+def quakeml(contents: Contents) -> Form:
+    return Form("application/xml", _HEAD, lambda dossier: _event(dossier, contents), _TAIL)
 
 
-def _origin(origin: Element, event: Event) -> None:
-    place, values = event.hypocentre, described(event)
-    _put(origin, "time/value", iso(event.time_ns))
-    _put(origin, "latitude/value", round(place.latitude, 6))
-    _put(origin, "longitude/value", round(place.longitude, 6))
-    _put(origin, "depth/value", _metres(place.depth_km))
-    _put(origin, "depth/uncertainty", _metres(place.depth_error_km))
-    if place.horizontal_error_km is not None:
-        _put(origin, "originUncertainty/horizontalUncertainty", _metres(place.horizontal_error_km))
-        _put(origin, "originUncertainty/preferredDescription", "horizontal uncertainty")
-    _put(origin, "methodID", f"{_PREFIX}/method/{event.method}")
-    _put(origin, "quality/usedStationCount", event.stations)
-    _put(origin, "evaluationMode", "automatic")
-    _put(origin, "evaluationStatus", "preliminary" if event.status == "automatic" else event.status)
-    _put(origin, "comment/text", " ".join(f"{key}={values[key]}" for key in _IN_THE_COMMENT if values[key] is not None))
+def _event(dossier: Dossier, contents: Contents) -> str:
+    event = dossier.event
+    element = Element("event", publicID=f"{_PREFIX}/event/{event.event_id}")
+    _put(element, {"type": event.event_type, "typeCertainty": "suspected" if event.status == "automatic" else "known"})
+    _put(element, {"creationInfo/version": event.revision})
+    _comment(element, event.size.absent and f"no magnitude: {event.size.absent}")
+    _comment(element, event.location_note and f"not relocated by double differences: {event.location_note}")
+    if spectrum := dossier.spectrum:
+        values = {name: getattr(spectrum, name) for name in ("moment_nm", "corner_hz", "stress_drop_mpa")}
+        _comment(element, f"spectral ratios: {_pairs(values)} {spectrum.note}".strip())
+    origin_id = _origins(element, dossier, contents)
+    _put(element, {"preferredOriginID": origin_id})
+    for magnitude in event.size.magnitudes[: None if contents.magnitudes else 1]:
+        _magnitude(element, event, magnitude, origin_id)
+    for pick in dossier.picks if contents.arrivals else ():
+        _pick(element, event, pick)
+    if family := dossier.mechanism:
+        whose = (
+            f"inherited from template {event.template and event.template.id}"
+            if dossier.inherits_mechanism
+            else "its own"
+        )
+        _mechanism(element, event, family.mechanism, origin_id, whose)
+    indent(element, level=2)
+    return f"    {tostring(element, encoding='unicode')}\n"
+
+
+def _origins(element: Element, dossier: Dossier, contents: Contents) -> str:
+    """The detected one and those from relocation. Returns the id of the preferred one, which is the last."""
+    event, values = dossier.event, described(dossier.event)
+    if not dossier.origins or (contents.origins and dossier.members):
+        place = dossier.members[0].source.hypocentre if dossier.origins else event.hypocentre
+        child = _origin(element, event, event.method, event.detected_ns, place)
+        _put(child, {"quality/usedStationCount": event.stations})
+    picked = {(pick.channel, pick.phase) for pick in dossier.picks} if contents.arrivals else set()
+    for origin in dossier.origins[0 if contents.origins else -1 :]:
+        child = _origin(element, event, origin.method, origin.time_ns, origin.hypocentre)
+        _quality(child, origin)
+        for residual in origin.residuals:
+            if (residual.channel, residual.phase) in picked:
+                _arrival(child, event, residual)
+    _comment(child, _pairs({key: values[key] for key in _IN_THE_COMMENT}))
+    return child.get("publicID", "")
+
+
+def _origin(element: Element, event: Event, method: str, time_ns: int, place: Hypocentre) -> Element:
+    child = SubElement(element, "origin", publicID=f"{_PREFIX}/origin/{event.event_id}/{event.revision}/{method}")
+    values = {
+        "time/value": iso(time_ns),
+        "latitude/value": round(place.latitude, 6),
+        "longitude/value": round(place.longitude, 6),
+        "depth/value": _metres(place.depth_km),
+        "depth/uncertainty": _metres(place.depth_error_km),
+        "originUncertainty/horizontalUncertainty": _metres(place.horizontal_error_km),
+        "originUncertainty/preferredDescription": None
+        if place.horizontal_error_km is None
+        else "horizontal uncertainty",
+        "methodID": f"{_PREFIX}/method/{method}",
+        "evaluationMode": "automatic",
+        "evaluationStatus": "preliminary" if event.status == "automatic" else event.status,
+    }
+    return _put(child, values)
+
+
+def _quality(child: Element, origin: Origin) -> None:
+    names = "usedStationCount", "usedPhaseCount", "standardError", "azimuthalGap"
+    _put(
+        child, dict(zip(names, (origin.stations, origin.phases, origin.rms_s, origin.gap_deg), strict=True)), "quality/"
+    )
+    if shape := origin.ellipsoid:
+        axes = zip(("Major", "Intermediate", "Minor"), shape.semi_axes_km, strict=True)
+        values = {f"semi{name}AxisLength": _metres(km) for name, km in axes}
+        values |= {"majorAxisAzimuth": shape.azimuth_deg, "majorAxisPlunge": shape.plunge_deg}
+        _put(child, values | {"majorAxisRotation": shape.rotation_deg}, "originUncertainty/confidenceEllipsoid/")
+        _put(child, {"preferredDescription": "confidence ellipsoid", "confidenceLevel": 95}, "originUncertainty/")
+
+
+def _arrival(origin: Element, event: Event, residual: Residual) -> None:
+    pick_id = _pick_id(event, residual)
+    values = {
+        "pickID": pick_id,
+        "phase": residual.phase,
+        "timeResidual": residual.residual_s,
+        "timeCorrection": residual.correction_s,
+        "timeWeight": residual.weight,
+        "azimuth": round(residual.azimuth_deg % 360, 1),
+        "distance": round(residual.distance_km / _KM_PER_DEGREE, 6),
+    }
+    _put(SubElement(origin, "arrival", publicID=f"{pick_id}/arrival/{event.revision}"), values)
+
+
+def _pick_id(event: Event, pick: Pick | Residual) -> str:
+    return f"{_PREFIX}/pick/{event.event_id}/{re.sub(r'[^A-Za-z0-9._-]', '_', pick.channel)}/{pick.phase}"
+
+
+def _pick(element: Element, event: Event, pick: Pick) -> None:
+    child = SubElement(element, "pick", publicID=_pick_id(event, pick))
+    _put(child, {"time/value": iso(pick.time_ns), "time/uncertainty": pick.error_s, "phaseHint": pick.phase})
+    _put(
+        child, {"methodID": f"{_PREFIX}/method/{'correlation' if pick.cc else 'onset'}", "evaluationMode": "automatic"}
+    )
+    names = "networkCode", "stationCode", "locationCode", "channelCode"
+    SubElement(child, "waveformID", dict(zip(names, pick.channel.split("."), strict=False)))
+
+
+def _magnitude(element: Element, event: Event, magnitude: Magnitude, origin_id: str) -> None:
+    name = f"{_PREFIX}/magnitude/{event.event_id}/{event.revision}/{magnitude.type}"
+    values = {
+        "mag/value": magnitude.value,
+        "mag/uncertainty": magnitude.error,
+        "type": magnitude.type,
+        "originID": origin_id,
+        "methodID": f"{_PREFIX}/method/{magnitude.method}",
+        "stationCount": magnitude.stations,
+    }
+    _put(SubElement(element, "magnitude", publicID=name), values)
+    _put(element, {"preferredMagnitudeID": name if magnitude is event.size.preferred else None})
+
+
+def _mechanism(element: Element, event: Event, mechanism: Mechanism, origin_id: str, whose: str) -> None:
+    name = f"{_PREFIX}/mechanism/{event.event_id}"
+    values: dict[str, object] = {
+        f"nodalPlanes/nodalPlane{number}/{angle}/value": value
+        for number, plane in enumerate((mechanism.plane, mechanism.other_plane), 1)
+        for angle, value in zip(("strike", "dip", "rake"), plane, strict=True)
+    }
+    values |= {"triggeringOriginID": origin_id, "azimuthalGap": mechanism.gap_deg, "misfit": mechanism.misfit}
+    values |= {"stationPolarityCount": mechanism.polarities, "evaluationMode": "automatic"}
+    child = _put(SubElement(element, "focalMechanism", publicID=name), values)
+    _comment(
+        child, f"{whose}; " + _pairs({key: getattr(mechanism, key) for key in ("quality", "kaverina", "error_deg")})
+    )
+    _put(element, {"preferredFocalMechanismID": name})
 
 
 def _metres(km: float | None) -> float | None:
     return None if km is None else round(1000 * km, 1)
 
 
-def _put(parent: Element, path: str, value: object) -> None:
-    """Nothing, if the value is None."""
-    if value is not None:
-        for name in path.split("/"):
-            child = parent.find(name)
-            parent = SubElement(parent, name) if child is None else child
-        parent.text = str(value)
+def _pairs(values: Mapping[str, object]) -> str:
+    return " ".join(f"{name}={value}" for name, value in values.items() if value is not None)
+
+
+def _comment(parent: Element, text: str) -> None:
+    if text:
+        _put(SubElement(parent, "comment"), {"text": text})
+
+
+def _put(element: Element, values: Mapping[str, object], under: str = "") -> Element:
+    """By their paths, leaving out those that are None."""
+    for path, value in values.items():
+        if value is not None:
+            parent = element
+            for name in (under + path).split("/"):
+                child = parent.find(name)
+                parent = SubElement(parent, name) if child is None else child
+            parent.text = str(value)
+    return element

@@ -27,7 +27,7 @@ _MIGRATIONS = (
         stack_method TEXT, members_ns TEXT, gain REAL,
         rate_hz REAL NOT NULL, low_hz REAL NOT NULL, high_hz REAL NOT NULL,
         configuration TEXT NOT NULL REFERENCES configurations,
-        windows TEXT NOT NULL, waveforms BLOB NOT NULL,
+        windows TEXT NOT NULL, waveforms BLOB NOT NULL, mean_waveforms BLOB,
         PRIMARY KEY (id, version)
     );
     CREATE INDEX templates_by_time ON templates (time_ns);

@@ -21,6 +21,7 @@ from quakesift.catalog.library import Library
 from quakesift.catalog.measurements import Measurements
 from quakesift.catalog.outbox import Outbox
 from quakesift.catalog.schema import connect
+from quakesift.catalog.search import Search
 from quakesift.catalog.shelves import Shelf
 from quakesift.catalog.verdicts import Verdict, Verdicts
 from quakesift.config.models import SignalTable
@@ -28,7 +29,9 @@ from quakesift.detection.association import Associator
 from quakesift.detection.engine import Findings
 from quakesift.detection.results import Coverage, Detection, TemplateKey
 from quakesift.errors import InputError
+from quakesift.location.results import Origins, Picks, Plane
 from quakesift.notices import Notice
+from quakesift.source.results import FamilyMechanism, Scaling, SourceSpectrum, Stress
 from quakesift.statistics.listing import Listing
 from quakesift.templates.template import Template
 from quakesift.timebase import ALL_TIME, Span, union
@@ -73,7 +76,13 @@ class Catalogue:
         )
         self.families, self.verdicts = Families(self._database), Verdicts(self._database)
         self.measurements, self.history = Measurements(self._database), History(self._database)
+        self.search = Search(self._database)
         self.statistics = Shelf(self._database, "statistics", dict[str, Any])
+        self.picks, self.origins = Shelf(self._database, "picks", Picks), Shelf(self._database, "origins", Origins)
+        self.planes, self.stresses = Shelf(self._database, "plane", Plane), Shelf(self._database, "stress", Stress)
+        self.spectra = Shelf(self._database, "spectrum", SourceSpectrum)
+        self.scalings = Shelf(self._database, "scaling", Scaling)
+        self.mechanisms = Shelf(self._database, "mechanism", FamilyMechanism)
 
     @classmethod
     def existing(cls, directory: Path) -> Self:
@@ -129,6 +138,15 @@ class Catalogue:
         query = """SELECT (SELECT count(*) FROM events), (SELECT max(time_ns) FROM events),
             (SELECT count(*) FROM library WHERE retired IS NULL)"""
         return Totals(*self._database.execute(query).fetchone())
+
+    def configurations(self) -> dict[str, str]:
+        """The settings, as JSON, that the present events were made with."""
+        query = "SELECT id, settings FROM configurations WHERE id IN (SELECT configuration FROM events)"
+        return dict(map(tuple, self._database.execute(query)))
+
+    def notices(self) -> list[tuple[str, str, str, int]]:
+        """The fault, its subject, a message and a count."""
+        return [(r[0], r[1], r[2], r[3]) for r in self._database.execute("SELECT * FROM notices ORDER BY 1, 2")]
 
     def checkpoint(self) -> Checkpoint:
         """Where the daemon last was."""

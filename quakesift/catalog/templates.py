@@ -31,10 +31,12 @@ def insert(database: sqlite3.Connection, template: Template, signal: SignalTable
     }
     if stack := template.stack:
         values |= {"stack_method": stack.method, "members_ns": json.dumps(stack.members_ns), "gain": stack.gain}
+        values["mean_waveforms"] = template.plain_waveforms.astype("<f4").tobytes()
     rows.insert(database, "templates", values)
 
 
-def load(database: sqlite3.Connection, key: TemplateKey, signal: SignalTable) -> Template:
+def load(database: sqlite3.Connection, key: TemplateKey, signal: SignalTable, whole: bool) -> Template:
+    """Unless `whole`, with only what matching needs."""
     query = "SELECT * FROM templates JOIN sources ON sources.id = source_id WHERE templates.id = ? AND version = ?"
     row = database.execute(query, (key.id, key.version)).fetchone()
     if (row["rate_hz"], row["low_hz"], row["high_hz"]) != (signal.rate_hz, *signal.band_hz):
@@ -43,6 +45,10 @@ def load(database: sqlite3.Connection, key: TemplateKey, signal: SignalTable) ->
             f"{row['high_hz']:g}]; set [signal] to those, or cut new ones in a new [project] directory"
         )
     channels, arrival_of, moveouts, noise = zip(*json.loads(row["windows"]), strict=True)
+    waveforms, stack = np.frombuffer(row["waveforms"], "<f4").reshape(len(channels), -1), None
+    if row["stack_method"]:
+        mean = np.frombuffer(row["mean_waveforms"], "<f4").reshape(waveforms.shape) if whole else None
+        stack = Stack(row["stack_method"], tuple(json.loads(row["members_ns"])), row["gain"], mean)
     return Template(
         key,
         row["time_ns"],
@@ -50,10 +56,10 @@ def load(database: sqlite3.Connection, key: TemplateKey, signal: SignalTable) ->
         channels,
         np.array(arrival_of),
         np.array(moveouts),
-        np.frombuffer(row["waveforms"], "<f4").reshape(len(channels), -1),
+        waveforms,
         np.array(noise),
         row["kind"],
         row["label"],
         row["magnitude"],
-        row["stack_method"] and Stack(row["stack_method"], tuple(json.loads(row["members_ns"])), row["gain"]),
+        stack,
     )

@@ -1,16 +1,22 @@
 """The commands that study a catalogue, ours or anyone's."""
 
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 from typer import Argument, Option
 
-from quakesift.cli.arguments import AsJson, End, Start
+from quakesift.cli.arguments import AsJson, Config, End, Start
 
 analysis = typer.Typer()
 
 _SOURCE = "A project's TOML file, or a catalogue: CSV, FDSN text, QuakeML or another that ObsPy reads."
+
+
+class FigureFormat(StrEnum):
+    PNG = "png"
+    PDF = "pdf"
 
 
 def _a_number(value: float | None) -> float | None:
@@ -66,3 +72,32 @@ def compare(
     from quakesift.cli.times import span_ns
 
     comparing.compare(ours, theirs, span_ns(start, end), seconds, km, merge, as_json)
+
+
+@analysis.command()
+def report(
+    config: Config,
+    output: Annotated[Path, Option("--output", "-o")] = Path("report.html"),
+    figures: Annotated[Path | None, Option(help="Also write each figure in this folder.")] = None,
+    figure_format: Annotated[
+        FigureFormat, Option("--format", case_sensitive=False, help="Of those.")
+    ] = FigureFormat.PNG,
+) -> None:
+    """Write the catalogue's figures, coverage and settings as one HTML file."""
+    from quakesift.cli.report import write_report
+
+    write_report(config, output, figures, figure_format.value)
+
+
+@analysis.command()
+def serve(config: Config) -> None:
+    """Serve the page, the JSON API and the FDSN event service, with no daemon."""
+    import asyncio
+
+    from quakesift.cli.terminal import say
+    from quakesift.config.loading import load_config
+    from quakesift.daemon import serving
+    from quakesift.project.assembly import Project
+
+    project = Project(load_config(config))
+    asyncio.run(serving.serve(project, lambda address: say(f"Serving http://{address}/ until stopped.")))

@@ -12,14 +12,16 @@ from typer import Argument, Option
 
 from quakesift import __version__
 from quakesift.cli.analysis_commands import analysis
-from quakesift.cli.arguments import AsJson, Config, End, Start
+from quakesift.cli.arguments import AsJson, Config, End, Output, Start
 from quakesift.cli.logs import start_logging
+from quakesift.cli.source_commands import sources
 from quakesift.cli.template_commands import templates
 from quakesift.cli.terminal import complain, say
 from quakesift.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.add_typer(analysis)
+app.add_typer(sources)
 app.add_typer(templates, name="templates")
 
 
@@ -55,11 +57,19 @@ def quakesift(
 def demo(
     directory: Annotated[Path | None, Argument(help="Where to put it. [default: quakesift-demo]")] = None,
     real: Annotated[bool, Option("--real", help="Use the BW.UH recording that comes with ObsPy.")] = False,
+    live: Annotated[
+        bool, Option("--live", help="Play the swarm to the daemon, and serve its page until stopped.")
+    ] = False,
 ) -> None:
     """Run the whole loop on a synthetic swarm, with no network."""
-    from quakesift.cli.demo import run_demo
+    from quakesift.cli.demo import run_demo, run_live_demo
 
-    run_demo(directory or Path("quakesift-demo-real" if real else "quakesift-demo"), real)
+    if live and real:
+        raise InputError("--live plays the synthetic swarm; leave out --real")
+    if live:
+        run_live_demo(directory or Path("quakesift-demo-live"))
+    else:
+        run_demo(directory or Path("quakesift-demo-real" if real else "quakesift-demo"), real)
 
 
 @app.command()
@@ -166,7 +176,7 @@ def train(config: Config, reset: Annotated[bool, Option("--reset", help="Go back
 def export(
     config: Config,
     file_format: Annotated[Format, Option("--format", case_sensitive=False)] = Format.CSV,
-    output: Annotated[Path | None, Option("--output", "-o", help="By default standard output.")] = None,
+    output: Output = None,
     start: Start = None,
     end: End = None,
     coverage: Annotated[bool, Option("--coverage", help="Write data coverage as CSV instead of events.")] = False,

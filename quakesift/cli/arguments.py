@@ -9,3 +9,4 @@ Config = Annotated[Path, Argument(metavar="CONFIG", help="The project's TOML fil
 Start = Annotated[str | None, Option(metavar="TIME", help="From this time (UTC, as in 2024-01-31T12:00:00).")]
 End = Annotated[str | None, Option(metavar="TIME", help="Up to, not including, this time.")]
 AsJson = Annotated[bool, Option("--json", help="For programs.")]
+Output = Annotated[Path | None, Option("--output", "-o", help="By default standard output.")]

@@ -4,6 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+
 from quakesift.cli.terminal import duration, notice_rows, say, tabulate
 from quakesift.config.loading import load_config
 from quakesift.detection.matcher import threshold_level
@@ -42,14 +44,23 @@ def _data(project: Project) -> Rows:
         for server in config.seedlink.servers:
             yield "SeedLink", f"{server.address}{' with TLS' if server.tls_context() else ''} (not contacted)"
         yield "Metrics", f"http://{config.http.listen}/metrics"
+    yield "Page", f"http://{config.http.listen}/" + ("; verdicts need the token" if config.http.token() else "")
     if kafka := config.kafka:
         kafka.client_options()
         yield "Kafka", f"topic {kafka.topic} at {kafka.bootstrap_servers} (not contacted)"
+    if config.archive:
+        yield "Responses", _responses(project)
     yield (
         "Signal",
         "{:g} to {:g} Hz, at {:g} samples a second".format(*config.signal.band_hz, config.signal.rate_hz),
     )
     yield "Travel times", project.model.description if project.model else "none: imported events need picks"
+
+
+def _responses(project: Project) -> str:
+    recorder, last_ns = project.recorder(project.archive), project.archive_spans_ns[-1].stop - 1
+    known = sum(recorder.counts_per_m(channel, last_ns, np.ones(1)) is not None for channel in project.archive_channels)
+    return f"{known} of {len(project.archive_channels)} channels" + ("" if known else ": so no ML and no Mw")
 
 
 def _instruments(project: Project) -> Iterator[str]:

@@ -1,19 +1,30 @@
 """`quakesift demo`."""
 
+import asyncio
 import shlex
+import shutil
+import socket
 from pathlib import Path
 
 from quakesift.catalog.store import Catalogue, catalogue_path
 from quakesift.cli.export import export_catalogue
 from quakesift.cli.replay import run_replay
+from quakesift.cli.report import write_report
 from quakesift.cli.terminal import say, tabulate
+from quakesift.daemon.process import run_daemon
 from quakesift.demo import swarm, unterhaching
 from quakesift.demo.figure import draw
 from quakesift.errors import InputError
+from quakesift.notices import Notices
 from quakesift.project.lock import exclusive
+from quakesift.replay.playback import Playback
+from quakesift.replay.tape import Tape
 from quakesift.timebase import ALL_TIME, iso
+from quakesift.waveforms.archive import Archive
 
 _MARKER = ".quakesift-demo"
+_LIVE_SPEED = 10.0
+_LIVE_TABLES = '\n[noise]\nbin_s = 120\n\n[analysis]\ninterval_s = 120\n\n[http]\nlisten = "{}"\n'
 
 
 def run_demo(folder: Path, real: bool) -> None:
@@ -46,7 +57,37 @@ def run_demo(folder: Path, real: bool) -> None:
 
     draw(folder / "demo.png", title, project, events, verdict)
     export_catalogue(config, as_quakeml=False, coverage=False, span_ns=ALL_TIME, output=folder / "events.csv")
-    tabulate([("Picture", folder / "demo.png"), ("Next", f"quakesift check {shlex.quote(str(config))}")])
+    write_report(config, folder / "report.html")
+    tabulate(
+        [
+            ("Picture", folder / "demo.png"),
+            ("Browse it", f"quakesift serve {shlex.quote(str(config))}"),
+            ("Watch it live", "quakesift demo --live"),
+            ("Report", (folder / "report.html").resolve().as_uri()),
+        ]
+    )
+
+
+def run_live_demo(folder: Path) -> None:
+    _prepare(folder, "SYNTHETIC swarm, played live")
+    shutil.rmtree(folder / "run" / "spool", ignore_errors=True)
+    swarm.write_project(folder, swarm.plant())
+    asyncio.run(_play(folder))
+
+
+async def _play(folder: Path) -> None:
+    """On whichever ports are free."""
+    config, playback = folder / "quakesift.toml", Playback(Tape(Archive(folder / "waveforms", Notices())), _LIVE_SPEED)
+    server = await asyncio.start_server(playback.serve, "127.0.0.1", 0)
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        feed, page = (f"127.0.0.1:{one.getsockname()[1]}" for one in (server.sockets[0], probe))
+    config.write_text(config.read_text().replace("127.0.0.1:18000", feed) + _LIVE_TABLES.format(page))
+    say(f"A SYNTHETIC swarm plays at {_LIVE_SPEED:g} times real time. Events come within a minute; Ctrl-C stops.")
+    say(f"Open http://{page}/")
+    try:
+        await run_daemon(config)
+    finally:
+        server.close()
 
 
 def _prepare(folder: Path, title: str) -> None:

@@ -7,8 +7,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
-from quakesift.catalog.export import coverage_csv, events_csv
-from quakesift.catalog.quakeml import quakeml
+from quakesift.catalog.dossier import Dossier
+from quakesift.catalog.export import CSV, coverage_csv
+from quakesift.catalog.quakeml import Contents, quakeml
 from quakesift.catalog.store import Catalogue
 from quakesift.cli.terminal import say
 from quakesift.config.loading import load_config
@@ -23,7 +24,8 @@ def export_catalogue(config: Path, as_quakeml: bool, coverage: bool, span_ns: Sp
         if coverage:
             file.writelines(coverage_csv(catalogue.coverage(span_ns)))
         else:
-            file.writelines((quakeml if as_quakeml else events_csv)(catalogue.events(span_ns)))
+            dossiers = (Dossier(catalogue, event) for event in catalogue.events(span_ns))
+            file.writelines((quakeml(Contents()) if as_quakeml else CSV).lines(dossiers))
     if file is not sys.stdout:
         say(f"Wrote {output}")
 

@@ -49,7 +49,11 @@ def show_stats(
     if as_json:
         say(json.dumps(figures, allow_nan=False))
     else:
-        tabulate([*_events(figures), *_magnitudes(figures), *_timing(figures), *_repeaters(figures)])
+        tabulate(statistics_rows(figures))
+
+
+def statistics_rows(figures: Report) -> list[tuple[str, str]]:
+    return [*_events(figures), *_magnitudes(figures), *_timing(figures), *_repeaters(figures)]
 
 
 def _events(figures: Report) -> Iterator[tuple[str, str]]:
@@ -114,4 +118,4 @@ def _repeaters(figures: Report) -> Iterator[tuple[str, str]]:
         rate = one["slip_rate_mm_per_year"]
         creep = "no slip rate without magnitudes" if rate is None else f"as if creeping at {rate:,.1f} mm a year"
         every = duration(one["mean_interval_days"] * 86_400)
-        yield "", f"{len(one['event_ids']):,} events of family {one['family']}, every {every}; {creep}"
+        yield "", f"{one['events']:,} events of family {one['family']}, every {every}; {creep}"

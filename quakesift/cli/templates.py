@@ -37,13 +37,13 @@ def list_templates(config_path: Path, with_retired: bool, as_json: bool) -> None
 
 
 def show_template(config: Path, template_id: int, output: Path | None) -> None:
-    from quakesift.templates.figure import draw_template
+    from quakesift.figures.template import draw_template
 
     project = Project(load_config(config))
     with Catalogue.existing(project.directory) as catalogue:
         entry = _entry(catalogue, template_id)
         versions = catalogue.library.versions(entry.key, project.config.signal)
-        absorbed = [other.key.id for other in catalogue.library.entries() if other.merged_into == template_id]
+        absorbed = catalogue.library.absorbed_by(template_id)
         matches = catalogue.families.matches(template_id)
     say(f"Template {template_id}: {entry.kind}, {_state(entry)}, {count(len(matches), 'match')}")
     tabulate((f"Version {version.key.version}", _describe(version)) for version in versions)
@@ -64,7 +64,7 @@ def retire_templates(config: Path, template_ids: list[int], as_noise: bool) -> N
                     Retired(entry.key, "noise", ALL_TIME) if as_noise else Retired(entry.key, "operator", Span(0, 0))
                 )
                 revisions += apply(change, catalogue.library, transaction)
-            transaction.announce(event for event in revisions if catalogue.outbox.has(event.event_id))
+            transaction.announce_if_known(revisions)
     for entry in entries:
         say(f"Template {entry.key.id} " + (f"was {_state(entry)} already." if entry.retired else "is retired."))
     if as_noise:

@@ -18,8 +18,8 @@ def say(text: str = "") -> None:
     print(printable(text), flush=True)
 
 
-def complain(text: str) -> None:
-    print(printable(f"error: {text}"), file=sys.stderr)
+def complain(text: str, level: str = "error") -> None:
+    print(printable(f"{level}: {text}"), file=sys.stderr)
 
 
 def tabulate(rows: Iterable[tuple[str, object]]) -> None:

@@ -75,3 +75,21 @@ class AnalysisTable(Table):
         if len({WHOLE, *(region.name for region in self.regions)}) <= len(self.regions):
             raise ValueError(f"each region needs a name of its own, and {WHOLE!r} is taken")
         return self
+
+
+class RelocationTable(Table):
+    """See [Locations](locations.md)."""
+
+    live: bool = Field(
+        default=False, description="Let the daemon relocate active clusters. Its origins then differ from a replay's."
+    )
+    interval_s: Number = Field(default=3600.0, ge=10, description="It does so after each such stretch of data.")
+    within_km: Positive | None = Field(
+        default=None,
+        le=100,
+        description="Only events this close are paired. By default a quarter of the distance to the stations.",
+    )
+    neighbours: int = Field(default=10, ge=2, le=100, description="Each event is paired with this many nearest ones.")
+    min_links: int = Field(default=6, ge=4, description="A pair needs this many differential times of one kind.")
+    min_cc: Number = Field(default=0.7, ge=0.3, lt=1, description="A delay from waveforms needs this correlation.")
+    resamplings: int = Field(default=50, ge=10, le=1000, description="For the errors.")

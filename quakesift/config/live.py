@@ -1,6 +1,7 @@
 """The tables of the project file that only live operation reads."""
 
 import os
+import re
 import ssl
 from pathlib import Path
 from typing import Annotated, Literal, Self
@@ -25,6 +26,12 @@ def _tls_context(ca_file: Path | None, cert_file: Path | None = None, key_file: 
         files = ", ".join(str(path) for path in (ca_file, cert_file, key_file) if path)
         raise InputError(f"cannot use {files} for TLS: {error.strerror}; give unencrypted PEM files") from error
     return context
+
+
+def _secret(file: Path | None, variable: str | None, key: str) -> str:
+    if not (secret := read_text(file, 1 << 20).rstrip("\n") if file else os.environ.get(variable or "", "")):
+        raise InputError(f"{key}_{'file' if file else 'env'} gives no {key.split()[-1]}")
+    return secret
 
 
 def _brokers(addresses: str) -> str:
@@ -119,21 +126,28 @@ class KafkaTable(Table):
             "ssl_context": _tls_context(self.ca_file, self.cert_file, self.key_file) if encrypted else None,
         }
         if self.sasl_mechanism:
-            login = {"sasl_plain_username": self.username, "sasl_plain_password": self._password()}
+            login = {
+                "sasl_plain_username": self.username,
+                "sasl_plain_password": _secret(self.password_file, self.password_env, "[kafka] password"),
+            }
             options |= login | {"sasl_mechanism": self.sasl_mechanism}
         return options
 
-    def _password(self) -> str:
-        if self.password_file:
-            password = read_text(self.password_file, 1 << 20).rstrip("\n")
-        else:
-            password = os.environ.get(self.password_env or "", "")
-        if not password:
-            raise InputError(f"[kafka] {'password_file' if self.password_file else 'password_env'} gives no password")
-        return password
-
 
 class HttpTable(Table):
-    """Where `run` serves `/metrics`, `/healthz` and `/readyz`."""
+    """Where `run` and `serve` offer the [page and its API](web.md), and `run` its metrics and health."""
 
-    listen: Address = Field(default="127.0.0.1:8750", description="As `host:port`. There is no login.")
+    listen: Address = Field(default="127.0.0.1:8750", description="As `host:port`. Whoever can reach it can read.")
+    hosts: tuple[str, ...] = Field(
+        default=(), description="The names that browsers may use for it, beside addresses and `localhost`."
+    )
+    token_file: ProjectPath | None = Field(default=None, description="A file that holds the token for verdicts.")
+    token_env: str | None = Field(default=None, description="An environment variable that holds it.")
+
+    def token(self) -> str | None:
+        """Never log it."""
+        if not (self.token_file or self.token_env):
+            return None
+        if not re.fullmatch(r"[!-~]{16,1000}", token := _secret(self.token_file, self.token_env, "[http] token")):
+            raise InputError("[http]: a token is 16 to 1,000 ASCII characters, with no spaces")
+        return token

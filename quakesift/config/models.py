@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from quakesift.config.analysis import AnalysisTable, MagnitudesTable
+from quakesift.config.analysis import AnalysisTable, MagnitudesTable, RelocationTable
 from quakesift.config.fields import (
     ChannelPattern,
     Depths,
@@ -25,6 +25,9 @@ class ProjectTable(Table):
     """Where results go."""
 
     directory: ProjectPath = Field(default=Path("run"), description="Holds the catalogue, its templates and caches.")
+    name: str | None = Field(
+        default=None, max_length=100, description="On the page and the report. By default that of the folder above."
+    )
 
 
 class NetworkTable(Table):
@@ -53,6 +56,9 @@ class VelocityTable(Table):
         description="A 1-D or 3-D table, a NonLinLoc model header, or a folder of NonLinLoc time grids."
     )
     vp_vs: Number = Field(default=1.73, gt=1, le=10, description="Gives S times where the model has only P.")
+    corrections: ProjectPath | None = Field(
+        default=None, description="A table of `station`, `phase` and `correction_s`, as `relocate` writes it."
+    )
 
 
 class GridTable(Table):
@@ -182,6 +188,7 @@ class Config(Table):
     matching: MatchingTable = MatchingTable()
     magnitudes: MagnitudesTable = MagnitudesTable()
     analysis: AnalysisTable = AnalysisTable()
+    relocation: RelocationTable = RelocationTable()
     compute: ComputeTable = ComputeTable()
     seedlink: SeedLinkTable | None = None
     spool: SpoolTable = SpoolTable()
@@ -189,7 +196,9 @@ class Config(Table):
     http: HttpTable = HttpTable()
 
     @model_validator(mode="after")
-    def _grid_has_model(self) -> Self:
+    def _has_a_model_if_needed(self) -> Self:
         if self.grid and not self.velocity:
             raise ValueError('[grid] needs travel times: add [velocity] with model = "velocity_model.csv"')
+        if self.relocation.live and not self.velocity:
+            raise ValueError("[relocation] live needs a [velocity] model")
         return self

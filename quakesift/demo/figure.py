@@ -9,11 +9,11 @@ from matplotlib.figure import Figure
 
 from quakesift.catalog.events import Event
 from quakesift.demo.swarm import Verdict
-from quakesift.earth.places import Points, km_per_degree
+from quakesift.earth.places import Points
+from quakesift.figures.maps import finish_map
+from quakesift.figures.saving import BLUE, ORANGE, RED, save
 from quakesift.project.assembly import Project
 from quakesift.timebase import SECOND_NS, Span, iso
-
-_BEAM, _MATCH, _FALSE = "#0072b2", "#e69f00", "#cc3311"
 
 
 def draw(path: Path, title: str, project: Project, events: Sequence[Event], verdict: Verdict | None) -> None:
@@ -27,7 +27,7 @@ def draw(path: Path, title: str, project: Project, events: Sequence[Event], verd
         axes["sizes"].sharex(axes["trace"])
         _draw_sizes(axes["sizes"], span_ns, verdict)
     axes["sizes" if verdict else "trace"].set_xlabel(f"Minutes after {iso(span_ns.start)[:19]} UTC")
-    figure.savefig(path, dpi=110)
+    save(figure, path)
 
 
 def _minutes(times_ns: Sequence[int], span_ns: Span) -> list[float]:
@@ -35,28 +35,13 @@ def _minutes(times_ns: Sequence[int], span_ns: Span) -> list[float]:
 
 
 def _draw_map(axes: Axes, project: Project, events: Sequence[Event], verdict: Verdict | None) -> None:
-    sites = project.inventory.sites
-    for site in sites:
-        axes.plot(site.longitude, site.latitude, "k^", label="Station" if site is sites[0] else None)
-        axes.annotate(
-            site.station,
-            (site.longitude, site.latitude),
-            (0, 6),
-            textcoords="offset points",
-            ha="center",
-            size=8,
-        )
     if events:
         found = Points.of(*(event.hypocentre for event in events))
-        axes.plot(found.longitude, found.latitude, "o", color=_BEAM, alpha=0.5, label="Located event")
+        axes.plot(found.longitude, found.latitude, "o", color=BLUE, alpha=0.5, label="Located event")
     if verdict:
         truth = Points.of(*{quake.hypocentre for quake in verdict.by_beam + verdict.by_matching + verdict.missed})
         axes.plot(truth.longitude, truth.latitude, "k+", markersize=13, label="Planted source")
-    north_km, east_km = km_per_degree(sites[0].latitude)
-    axes.set_aspect(north_km / east_km, adjustable="datalim")
-    axes.margins(0.12)
-    axes.locator_params(nbins=5)
-    axes.set(xlabel="Longitude (°)", ylabel="Latitude (°)")
+    finish_map(axes, project.inventory.sites)
     axes.legend(loc="lower left")
 
 
@@ -67,7 +52,7 @@ def _draw_traces(axes: Axes, project: Project, span_ns: Span, events: Sequence[E
     for height, row in enumerate(rows):
         scaled = block.data[row] / (50 * np.nanmedian(np.abs(block.data[row])))
         axes.plot(minutes, height + scaled.clip(-0.45, 0.45), color="0.3", linewidth=0.4)
-    for label, colour, by_beam in (("Beam", _BEAM, True), ("Matching alone", _MATCH, False)):
+    for label, colour, by_beam in (("Beam", BLUE, True), ("Matching alone", ORANGE, False)):
         times = _minutes([e.time_ns for e in events if (e.beam_score is not None) == by_beam], span_ns)
         axes.plot(times, [len(rows) - 0.35] * len(times), "v", color=colour, markersize=6, label=label)
     axes.set_yticks(range(len(rows)), [block.sensors[row].channel for row in rows], size=8)
@@ -78,8 +63,8 @@ def _draw_traces(axes: Axes, project: Project, span_ns: Span, events: Sequence[E
 
 def _draw_sizes(axes: Axes, span_ns: Span, verdict: Verdict) -> None:
     groups = (
-        ("Found by the beam", verdict.by_beam, _BEAM, "o"),
-        ("Added by matching", verdict.by_matching, _MATCH, "o"),
+        ("Found by the beam", verdict.by_beam, BLUE, "o"),
+        ("Added by matching", verdict.by_matching, ORANGE, "o"),
         ("Missed", verdict.missed, "0.4", "x"),
     )
     for label, quakes, colour, marker in groups:
@@ -89,6 +74,6 @@ def _draw_sizes(axes: Axes, span_ns: Span, verdict: Verdict) -> None:
         )
         axes.semilogy(times, sizes, marker, color=colour, markersize=5, label=f"{label}: {len(quakes)}")
     false = _minutes([event.time_ns for event in verdict.false], span_ns)
-    axes.plot(false, [0.3] * len(false), "D", color=_FALSE, markersize=5, label=f"False: {len(false)}")
+    axes.plot(false, [0.3] * len(false), "D", color=RED, markersize=5, label=f"False: {len(false)}")
     axes.set_ylabel("Planted amplitude / noise")
     axes.legend(loc="lower right", bbox_to_anchor=(1, 0.99), ncols=4, frameon=False, borderpad=0, handletextpad=0)

@@ -23,6 +23,9 @@ _SMALLEST_SIZE = 0.4
 _SAME_EVENT_NS = seconds_to_ns(1.0)
 _PROJECT = """\
 # SYNTHETIC: made by `quakesift demo`. planted.csv holds the truth.
+[project]
+name = "SYNTHETIC swarm"
+
 [network]
 stations = "stations.csv"
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from itertools import product
 from typing import Protocol
 
+from quakesift.arrays import Floats
 from quakesift.detection.coverage import measure_coverage
 from quakesift.detection.matcher import Matcher
 from quakesift.detection.noise import NoiseWindows
@@ -23,6 +24,7 @@ class Beam(Protocol):
     look_back: int
     look_ahead: int
     threshold: float  # infinite while too few stations work
+    watcher: Callable[[Span, Floats, float], None] | None  # is shown the response, and the threshold that it met
 
     def calibrate(self, window: Span, sample: int) -> None:
         """Take the threshold from the data in `window`, using up to `sample` samples of it."""

@@ -1,5 +1,6 @@
 """The composite network response as in Beaucé et al. (2019), section 2.2."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -45,6 +46,7 @@ class EnvelopeBeam:
         self._margin = timebase.whole_frames(2 * self._step + 3 * sigma + 2 * self._separation)
         self._scales: dict[Sensor, tuple[float, float, float]] = {}  # median, MAD and saturation
         self.threshold = np.inf
+        self.watcher: Callable[[Span, Floats, float], None] | None = None
         self.min_stations = settings.min_stations
         self.look_back = self._margin + self._half
         self.look_ahead = self._margin + geometry.reach + self._half
@@ -76,6 +78,8 @@ class EnvelopeBeam:
         response = self._stacker.response(wide, self._features)
         flat = np.nan_to_num(self._flatten(response.value, wide))
         smooth = np.pad(convolve(flat, self._gaussian), self._gaussian.size // 2)
+        if self.watcher:
+            self.watcher(span.aligned(self._timebase.frame), smooth[self._margin : -self._margin], self.threshold)
         peaks = local_maxima(smooth, self.threshold)
         detections = []
         for centre in peaks[dominant(peaks, smooth[peaks], self._separation)]:

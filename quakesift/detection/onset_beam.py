@@ -1,7 +1,7 @@
 """The default beam: stacked onsets, a threshold from the null beam, and each arrival used once."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -54,6 +54,7 @@ class OnsetBeam:
         self._context = self._timebase.samples(geometry.crossing_s) + long
         self._margin = self._timebase.whole_frames(self._context + self._slack + 2)
         self.threshold, self._null_rows = np.inf, 0
+        self.watcher: Callable[[Span, Floats, float], None] | None = None
         self.min_stations = settings.min_stations
         self.look_back = self._margin + self._onsets.look_back
         self.look_ahead = self._margin + geometry.reach + self._short
@@ -82,6 +83,8 @@ class OnsetBeam:
         frames = span.aligned(self._timebase.frame)
         wide = frames.widened(self._margin, self._margin)
         response = self._stacker.response(wide, self._onsets, self.threshold)
+        if self.watcher:
+            self.watcher(frames, response.value[self._margin : -self._margin], self.threshold)
         peaks = self._peaks(response, frames.widened(self._context, self._context))
         if not any(peak.sample in span for peak in peaks):
             return []

@@ -1,12 +1,12 @@
 """Points in the Earth. Depth is in km below sea level, so a station on a hill has a negative one."""
 
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import Any, Literal, Protocol
 
 import numpy as np
 from pyproj import Geod, Proj
 
-from quakesift.arrays import Floats
+from quakesift.arrays import Array, Floats
 
 Phase = Literal["P", "S"]
 PHASES: tuple[Phase, Phase] = ("P", "S")
@@ -45,6 +45,23 @@ class Points:
     def of(cls, *places: Place) -> "Points":
         return cls(*np.array([(p.latitude, p.longitude, p.depth_km) for p in places], float).T)
 
+    def __getitem__(self, which: Array) -> "Points":
+        return Points(self.latitude[which], self.longitude[which], self.depth_km[which])
+
+    def moved(self, shifts_km: Floats) -> "Points":
+        """By short steps of [point, (east, north, down)]."""
+        east_km, north_km, down_km = shifts_km.T
+        azimuths_deg, metres = np.degrees(np.arctan2(east_km, north_km)), 1000 * np.hypot(east_km, north_km)
+        longitude, latitude, _ = _WGS84.fwd(*map(_buffer, (self.longitude, self.latitude, azimuths_deg, metres)))
+        return Points(np.array(latitude), np.array(longitude), self.depth_km + down_km)
+
+    def towards(self, others: "Points") -> tuple[Floats, Floats]:
+        """Point by point: the distances along the surface in km, and the azimuths in degrees."""
+        azimuths_deg, _, metres = _WGS84.inv(
+            *map(_buffer, (self.longitude, self.latitude, others.longitude, others.latitude))
+        )
+        return np.array(metres) / 1000, np.array(azimuths_deg) % 360
+
     def distances_km(self, place: Place) -> Floats:
         """Along the surface."""
         return np.asarray(np.hypot(*self.projected(local_map(place.latitude, place.longitude))))
@@ -59,6 +76,11 @@ class Points:
         longitude, latitude = np.broadcast_arrays(self.longitude, self.latitude)
         x, y = projection(longitude.ravel().tolist(), latitude.ravel().tolist())
         return np.reshape(x, latitude.shape), np.reshape(y, latitude.shape)
+
+
+def _buffer(values: Floats) -> Any:
+    """pyproj takes an array of one for a scalar."""
+    return values if values.size > 1 else values.tolist()
 
 
 def same_station(one: str, other: str) -> bool:

@@ -8,6 +8,7 @@ from functools import cached_property
 from pathlib import Path
 
 from quakesift import __version__
+from quakesift.analysis.locating import Locator, Subject
 from quakesift.analysis.measuring import Measurer
 from quakesift.catalog.listings import read_sites
 from quakesift.catalog.store import Catalogue, Provenance, catalogue_path
@@ -23,13 +24,17 @@ from quakesift.detection.geometry import Geometry
 from quakesift.detection.matcher import Matcher
 from quakesift.detection.onset_beam import OnsetBeam, onset_windows_s
 from quakesift.detection.search import choose_search
+from quakesift.earth.corrections import CorrectedModel, read_corrections
 from quakesift.earth.grid import Grid
 from quakesift.earth.models import TravelTimeModel, open_model
+from quakesift.earth.places import Points
+from quakesift.earth.rays import Rays
 from quakesift.earth.traveltimes import grid_times
 from quakesift.errors import InputError
 from quakesift.kernels.devices import Device, open_device
 from quakesift.kernels.threads import available_cores
 from quakesift.notices import Notices
+from quakesift.progress import Progress, quietly
 from quakesift.project.checks import beam_sites, known_channels, usable_channels
 from quakesift.source.recording import Recorder
 from quakesift.statistics.blasts import BlastSite
@@ -65,6 +70,7 @@ class Project:
     def __init__(self, config: Config, workers: int | None = None) -> None:
         self.config, self.workers = config, workers or available_cores()
         self.directory = config.project.directory
+        self.name = config.project.name or self.directory.resolve().parent.name
         self.spool_directory = self.directory / "spool"
         self.timebase = Timebase(config.signal.rate_hz)
         self.notices = Notices()
@@ -81,6 +87,8 @@ class Project:
         self._examined_ns: set[int] = set()
         if config.velocity:
             self.model, files = open_model(config.velocity.model, config.velocity.vp_vs)
+            if path := config.velocity.corrections:
+                self.model, files = CorrectedModel(self.model, read_corrections(path)), [*files, path]
             self._model_key = f"{_digest(files)} {config.velocity.vp_vs}"
 
     @property
@@ -195,6 +203,22 @@ class Project:
 
     def measurer(self, catalogue: Catalogue, source: RecordSource, workers: int | None = None) -> Measurer:
         return Measurer(catalogue, self.recorder(source, workers), self.config.magnitudes, self.provenance)
+
+    def rays(self, around: Points) -> Rays:
+        """Without station corrections."""
+        model = self.model.model if isinstance(self.model, CorrectedModel) else self.model
+        if not (model and (sites := list(filter(model.knows, self.inventory.sites)))):
+            raise InputError('this command needs travel times: add [velocity] with model = "velocity_model.csv"')
+        return Rays(model, sites, around)
+
+    def locator(
+        self, subjects: Sequence[Subject], source: RecordSource, live: bool = False, progress: Progress = quietly
+    ) -> Locator:
+        """One for `live` works on one thread, and takes the station corrections as they are."""
+        rays = self.rays(Points.of(*(subject.leader.source.hypocentre for subject in subjects)))
+        given = self.model.corrections if isinstance(self.model, CorrectedModel) else {}
+        recorder = self.recorder(source, 1 if live else None)
+        return Locator(subjects, rays, given, recorder, self.config.relocation, not live, progress)
 
     def stored_library(self) -> list[Template]:
         """Without making a catalogue if there is none."""

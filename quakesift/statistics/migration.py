@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from quakesift.arrays import Floats, Ints
 from quakesift.statistics.listing import Listing
 from quakesift.timebase import SECOND_NS
 
@@ -21,16 +22,19 @@ class Migration:
     diffusivity_m2_s: float | None  # None unless the distance clearly grows
 
 
-def migration(listing: Listing) -> Migration | None:
-    """From the first event's time and the first few's place. The front is r = sqrt(4 pi D t)."""
+def distances_from_the_start(listing: Listing) -> tuple[Ints, Floats]:
+    """The times of the events that have a place, and their metres from the first few's."""
     has_depths = not np.isnan(listing.places_km[:, 2]).all()
     places_m = 1000 * listing.places_km[:, : 2 + has_depths]
     known = ~np.isnan(places_m).any(axis=1)
-    places_m, times_ns = places_m[known], listing.times_ns[known]
-    if times_ns.size < _MIN_EVENTS or times_ns[0] == times_ns[-1]:
-        return None
-    distances_m = np.linalg.norm(places_m - np.median(places_m[:_FIRST_EVENTS], axis=0), axis=1)
-    if np.ptp(distances_m) == 0:
+    start_m = np.median(places_m[known][:_FIRST_EVENTS], axis=0) if known.any() else 0
+    return listing.times_ns[known], np.linalg.norm(places_m[known] - start_m, axis=1)
+
+
+def migration(listing: Listing) -> Migration | None:
+    """From the first event's time and the first few's place. The front is r = sqrt(4 pi D t)."""
+    times_ns, distances_m = distances_from_the_start(listing)
+    if times_ns.size < _MIN_EVENTS or times_ns[0] == times_ns[-1] or np.ptp(distances_m) == 0:
         return None
     index, later = np.arange(times_ns.size), times_ns > times_ns[0]
     _, rank, ties = np.unique(distances_m, return_inverse=True, return_counts=True)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from quakesift.arrays import Floats
 from quakesift.config.library import StackMethod
 from quakesift.detection.results import TemplateKey
 from quakesift.templates.cutting import Cutter
@@ -36,7 +37,7 @@ class Restacker:
         stacked, judges = family.subset([m for m in range(len(times_ns)) if m not in left_out]), family.subset(left_out)
         if not (family.sensors and (result := self._stack(stacked))):
             return None
-        new, shift = result
+        new, shift, mean = result
         before, after = judges.detectability(template), judges.detectability(new, shift)
         usable = np.isfinite(before) & (before > 0)
         gains = after[usable] / before[usable]
@@ -52,7 +53,7 @@ class Restacker:
             kind=template.kind,
             label=template.label,
             magnitude=template.magnitude,
-            stack=Stack(self.method, tuple(sorted(t + shift_ns for t in stacked.times_ns)), round(gain, 3)),
+            stack=Stack(self.method, tuple(sorted(t + shift_ns for t in stacked.times_ns)), round(gain, 3), mean),
         )
 
     def _left_out(self, template: Template, times_ns: Sequence[int]) -> list[int]:
@@ -64,8 +65,8 @@ class Restacker:
             return []
         return [fresh[(2 * i + 1) * len(fresh) // (2 * count)] for i in range(count)]
 
-    def _stack(self, family: Family) -> tuple[Template, int] | None:
-        """The stack, and how many samples its origin lies after the members'."""
+    def _stack(self, family: Family) -> tuple[Template, int, Floats] | None:
+        """The stack, how many samples its origin lies after the members', and its windows of their mean."""
         old, mean = family.template, family.mean()
         moved = self.relocator.locate(mean, old.source) if self.relocator and old.kind == "learnt" else None
         shift, source = moved or (0, old.source)
@@ -78,4 +79,5 @@ class Restacker:
                 stacked = stack(members[whole].astype(np.float64), family.weights[whole], self.method)
                 if stacked.any():  # at the mean's scale, to which the noise refers
                     waveform[:] = stacked * waveform.std() / stacked.std()
-        return replace(new, waveforms=band_limited(waveforms, self.band_hz, self.cutter.feed.timebase.rate_hz)), shift
+        waveforms = band_limited(waveforms, self.band_hz, self.cutter.feed.timebase.rate_hz)
+        return replace(new, waveforms=waveforms), shift, new.waveforms

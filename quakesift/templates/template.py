@@ -1,6 +1,6 @@
 """The waveforms of one event, or of a stack of its repeats, to look for again."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from statistics import median
 from typing import Literal
@@ -22,6 +22,7 @@ class Stack:
     method: str
     members_ns: tuple[int, ...]  # the origin times of the events in it
     gain: float  # its signal-to-noise ratio on events left out, over that of the version before
+    mean: Floats | None = field(default=None, compare=False)  # the linear stack; None where it has not been loaded
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,11 @@ class Template:
     @property
     def length(self) -> int:
         return int(self.waveforms.shape[1])
+
+    @property
+    def plain_waveforms(self) -> Floats:
+        """For onsets and first motions, which the filters of the other stacks would falsify."""
+        return self.stack.mean if self.stack and self.stack.mean is not None else self.waveforms
 
     @property
     def members_ns(self) -> tuple[int, ...]:

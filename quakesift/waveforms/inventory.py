@@ -42,6 +42,7 @@ class Inventory:
     def __init__(self, epochs: Iterable[Epoch], channels: Sequence[str], exclude: Sequence[str] = ()) -> None:
         self._patterns, self._exclude = channels, exclude
         self._priority = lru_cache(maxsize=1 << 16)(self._find_priority)
+        self._epochs_of = lru_cache(maxsize=1 << 16)(self._find_epochs)
         self._epochs: dict[str, list[Epoch]] = defaultdict(list)
         for epoch in epochs:
             if self.wants(epoch.channel) if epoch.channel else self._may_want(epoch.site.station):
@@ -66,13 +67,26 @@ class Inventory:
         return found
 
     def response(self, channel: str, time_ns: int) -> Response | None:
-        return next((epoch.response for epoch in self._epochs_of(channel) if time_ns in epoch.span_ns), None)
+        return epoch.response if (epoch := self._epoch_at(channel, time_ns)) else None
+
+    def site(self, channel: str, time_ns: int) -> Site | None:
+        return epoch.site if (epoch := self._epoch_at(channel, time_ns)) else None
+
+    def sign(self, channel: str, time_ns: int) -> int:
+        """-1 if the metadata say that a vertical counts downwards, by its dip or by its sensitivity."""
+        epoch = self._epoch_at(channel, time_ns)
+        return (
+            -1 if epoch and ((epoch.dip_deg or 0) > 0) != bool(epoch.response and epoch.response.sensitivity < 0) else 1
+        )
 
     def channels(self, station: str) -> list[str]:
         """Those that the metadata lists; none if it describes the station as a whole."""
         return sorted({epoch.channel for epoch in self._epochs[station] if epoch.channel})
 
-    def _epochs_of(self, channel: str) -> list[Epoch]:
+    def _epoch_at(self, channel: str, time_ns: int) -> Epoch | None:
+        return next((epoch for epoch in self._epochs_of(channel) if time_ns in epoch.span_ns), None)
+
+    def _find_epochs(self, channel: str) -> list[Epoch]:
         station = station_of(channel)
         listed = self._epochs.get(station) or self._epochs.get("." + station.partition(".")[2], [])
         epochs = [e for e in listed if e.channel == channel] or [e for e in listed if e.channel is None]

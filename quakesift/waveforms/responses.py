@@ -28,7 +28,7 @@ class Response:
 
     def __init__(self, code: str, sensitivity: float, units: str, stages: Any = None) -> None:
         """`stages` is ObsPy's response, if there is more to it than its sensitivity."""
-        self._code, self._sensitivity, self._units, self._stages = code, sensitivity, units.upper().strip(), stages
+        self._code, self.sensitivity, self._units, self._stages = code, sensitivity, units.upper().strip(), stages
 
     def counts_per_m(self, frequencies_hz: Floats) -> Array:
         """Complex. Raises UnusableResponseError."""
@@ -43,10 +43,10 @@ class Response:
         """On the grid, with the phase unwrapped; or why there is none."""
         if not (units := _UNITS.fullmatch(self._units)):
             return f"its input is {self._units[:20]!r}, which is no ground motion"
-        if not (np.isfinite(self._sensitivity) and self._sensitivity):
+        if not (np.isfinite(self.sensitivity) and self.sensitivity):
             return "it has no sensitivity"
         order = 0 if not units[2] else 1 if units[2] in ("/S", "/SEC") else 2
-        values = self._sensitivity / _METRES[units[1]] * (2j * np.pi * _GRID_HZ) ** order
+        values = self.sensitivity / _METRES[units[1]] * (2j * np.pi * _GRID_HZ) ** order
         if self._stages is None:
             if order < 2 and self._code[:1] not in _BROADBAND:
                 return "a short-period instrument needs its poles and zeros, not just its sensitivity"

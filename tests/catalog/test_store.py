@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 from obspy import read_events
 from obspy.io.quakeml.core import _validate
 
-from quakesift.catalog.export import events_csv
-from quakesift.catalog.quakeml import quakeml
+from quakesift.catalog.dossier import Dossier
+from quakesift.catalog.export import CSV
+from quakesift.catalog.quakeml import Contents, quakeml
 from quakesift.catalog.store import Catalogue, Provenance, catalogue_path
 from quakesift.config.models import SignalTable
 from quakesift.detection.association import Associator
@@ -147,14 +148,16 @@ def test_a_newer_or_foreign_database_is_refused_untouched(tmp_path, statement, m
 
 def test_csv_starts_with_the_promised_columns(catalogue):
     (event,) = record(catalogue, 0, 60, [peak(10.02)])
-    header, row = events_csv([event])
+    header, row, _ = CSV.lines([Dossier(catalogue, event)])
     assert header.startswith("event_id,time,latitude,longitude,depth_km,magnitude,")
     assert row.startswith(f"{event.event_id},2024-03-01T23:55:10.020000Z,45.1,6.2,7.5,,")
 
 
 @pytest.mark.parametrize("times_s", [[], [10, 30]])
 def test_quakeml_is_valid_and_obspy_reads_the_same_origins(catalogue, tmp_path, times_s):
-    (tmp_path / "out.xml").write_text("".join(quakeml(record(catalogue, 0, 60, map(peak, times_s)))))
+    (tmp_path / "out.xml").write_text(
+        "".join(quakeml(Contents()).lines(Dossier(catalogue, e) for e in record(catalogue, 0, 60, map(peak, times_s))))
+    )
 
     assert _validate(str(tmp_path / "out.xml"))
     origins = [event.preferred_origin() for event in read_events(tmp_path / "out.xml")]

@@ -72,7 +72,7 @@ class TestNumerics:
     )
     def test_offset_and_unit_do_not_matter(self, tmp_path, clean, convert):
         result = detect(tmp_path, [replace(r, samples=convert(r.samples)) for r in record(FAMILY)])
-        assert_same_events(result.events, clean.events)
+        assert_same_events(result.events, clean.events, sized=False)  # relative sizes are in counts
 
     @pytest.mark.parametrize("stations", [1, 8])
     @pytest.mark.parametrize(

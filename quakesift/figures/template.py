@@ -11,13 +11,12 @@ from matplotlib.figure import Figure
 
 from quakesift.arrays import Floats
 from quakesift.detection.results import Match
-from quakesift.errors import InputError
+from quakesift.figures.saving import BLUE, ORANGE, RED, save
 from quakesift.templates.cutting import Cutter
 from quakesift.templates.family import Family
 from quakesift.templates.template import Template
 from quakesift.timebase import to_datetime
 
-_TEMPLATE, _FIRST = "#0072b2", "#e69f00"
 _CHANNELS, _MEMBERS, _OVERLAID = 18, 100, 12
 
 
@@ -37,10 +36,7 @@ def draw_template(path: Path, versions: Sequence[Template], matches: Sequence[Ma
     _draw_channels(axes["channels"], template, windows, rate_hz)
     _draw_members(axes["members"], template, windows, rate_hz)
     _draw_matches(axes["matches"], template, matches)
-    try:
-        figure.savefig(path, dpi=110)
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot write {path}: {error}") from error
+    save(figure, path)
 
 
 def _draw_channels(axes: Axes, template: Template, windows: Floats, rate_hz: float) -> None:
@@ -52,9 +48,9 @@ def _draw_channels(axes: Axes, template: Template, windows: Floats, rate_hz: flo
         members = windows[channel, :: max(1, windows.shape[1] // _OVERLAID)] * waveform.std() * scale
         lines = [np.column_stack([times_s, member - level]) for member in members]
         axes.add_collection(LineCollection(lines, colors="0.6", linewidths=0.4, alpha=0.5))
-        axes.plot(times_s, waveform * scale - level, color=_TEMPLATE, linewidth=1)
+        axes.plot(times_s, waveform * scale - level, color=BLUE, linewidth=1)
         arrival = template.source.arrivals[template.arrival_of[channel]]
-        axes.annotate(arrival.phase, (arrival.delay_s, 0.3 - level), color="#cc3311", fontsize=8, ha="center")
+        axes.annotate(arrival.phase, (arrival.delay_s, 0.3 - level), color=RED, fontsize=8, ha="center")
     axes.set_yticks(-np.arange(shown.size), [template.channels[c] for c in shown], fontsize=8, parse_math=False)
     axes.set_xlabel("Seconds after the origin")
     which = "Channels" if shown.size == len(template.channels) else f"{shown.size} of {len(template.channels)} channels"
@@ -80,8 +76,8 @@ def _draw_matches(axes: Axes, template: Template, matches: Sequence[Match]) -> N
     days = np.array([date2num(to_datetime(match.time_ns)) for match in matches])  # type: ignore[no-untyped-call]
     held = np.isin([match.time_ns for match in matches], template.members_ns)
     ccs = np.array([match.cc for match in matches])
-    axes.scatter(days[~held], ccs[~held], 14, _TEMPLATE, label="Other matches")
-    axes.scatter(days[held], ccs[held], 14, _FIRST, label="In the template")
+    axes.scatter(days[~held], ccs[~held], 14, BLUE, label="Other matches")
+    axes.scatter(days[held], ccs[held], 14, ORANGE, label="In the template")
     axes.xaxis_date()
     axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))  # type: ignore[no-untyped-call]
     axes.set(ylim=(0, 1.05), ylabel="Correlation", title="Matches (UTC)")

@@ -1,0 +1,1 @@
+"""All that is served over HTTP: the page, its JSON API, the FDSN event service, health and metrics."""
