@@ -116,6 +116,10 @@ def _repeaters(figures: Report) -> Iterator[tuple[str, str]]:
         yield "Repeaters", count(len(sequences), "sequence")
     for one in (sequences or [])[:5]:
         rate = one["slip_rate_mm_per_year"]
-        creep = "no slip rate without magnitudes" if rate is None else f"as if creeping at {rate:,.1f} mm a year"
+        creep = (
+            "no slip rate without magnitudes"
+            if rate is None
+            else f"as if creeping at {float(f'{rate:.2g}'):,g} mm a year"
+        )
         every = duration(one["mean_interval_days"] * 86_400)
         yield "", f"{one['events']:,} events of family {one['family']}, every {every}; {creep}"

@@ -20,9 +20,12 @@ from quakesift.source.spectrum import BANDS_HZ, log_shape, s_wave_power
 LEAST_MEMBERS = 3
 
 _SNR, _LEAST_BANDS = 3.0, 6
+_LEAST_PERIODS = 4  # in the window: below this, leakage bends a ratio as a corner would
 _SCATTER = 0.05  # of a logarithmic ratio; beyond it the loss is linear
 _LOOSEST_CORNER = 0.1  # a standard deviation of its logarithm
 _INSIDE = 1.25  # a third of an octave: a corner needs a band on each side
+_BETTER_THAN_FLAT, _FLAT = 1.5, 0.03  # with flat ratios, any one corner for all members fits equally well
+_ALIKE = "unresolved: the members' spectra are too much alike"
 _MADARIAGA = 0.21  # the radius is this, times the shear speed, over the S corner
 _LEAST_FOR_SCALING, _LEAST_DECADES = 5, 1.0
 
@@ -37,13 +40,19 @@ class Fit:
 
 
 def log_spectra(recording: Recording) -> dict[str, Floats]:
-    """By channel, [band] of the S wave's logarithmic amplitude in counts; NaN where noise prevails."""
+    """By channel, [band] of the S wave's logarithmic amplitude in counts; NaN where noise prevails.
+
+    A band counts only if it is clear on half as many channels as the best band: on a few, noise passes by chance.
+    """
     powers = ((row, s_wave_power(recording, path, row, False)) for path in recording.paths for row in path.rows)
-    return {
+    spectra = {
         recording.channel(row): np.log10(np.where(power[0] > _SNR**2 * power[1], power[0] - power[1], np.nan)) / 2
         for row, power in powers
         if power is not None
     }
+    clear = np.isfinite(list(spectra.values())).reshape(-1, BANDS_HZ.size).sum(axis=0)
+    usable = (2 * clear >= clear.max()) & (BANDS_HZ * recording.recorder.length_s >= _LEAST_PERIODS)
+    return {channel: np.where(usable, one, np.nan) for channel, one in spectra.items()}
 
 
 def fit_family(spectra: Sequence[dict[str, Floats]], model: Literal["boatwright", "brune"]) -> list[Fit | None]:
@@ -110,12 +119,16 @@ def _fit(ratios: Floats, model: Literal["boatwright", "brune"]) -> list[Fit]:
         ),
         key=lambda result: result.cost,
     )
+    usable = [frequencies_hz[(ones == member) | (others == member)] for member in range(count)]
+    bands_hz = [(float(own.min()), float(own.max())) for own in usable]
+    if np.mean(abs(signs @ levels - observed)) < max(_BETTER_THAN_FLAT * np.mean(abs(best.fun)), _FLAT):
+        return [
+            Fit(level, None, None, band_hz, _ALIKE) for level, band_hz in zip(levels.tolist(), bands_hz, strict=True)
+        ]
     # Each spectrum's error enters every pair that it is in, so the pairs are not independent.
     variance = max(np.mean(best.fun**2), 1e-4) * count / 2
     normal = (slopes(best.x).T @ slopes(best.x)).toarray() / variance + 1e-2 * np.eye(2 * count)
     errors = np.sqrt(np.diag(np.linalg.inv(normal)))[count:]
-    usable = [frequencies_hz[(ones == member) | (others == member)] for member in range(count)]
-    bands_hz = [(float(own.min()), float(own.max())) for own in usable]
     return list(map(_judged, best.x[:count].tolist(), (10 ** best.x[count:]).tolist(), errors.tolist(), bands_hz))
 
 
@@ -125,7 +138,7 @@ def _judged(log_moment: float, corner_hz: float, error: float, band_hz: tuple[fl
     if corner_hz < band_hz[0] * _INSIDE:
         return Fit(None, None, None, band_hz, "unresolved: below the usable band")
     if error > _LOOSEST_CORNER:
-        return Fit(None, None, None, band_hz, "unresolved: the members' spectra are too much alike")
+        return Fit(None, None, None, band_hz, _ALIKE)
     return Fit(log_moment, corner_hz, error, band_hz, "")
 
 

@@ -18,6 +18,9 @@ LEAST_MECHANISMS, MOST_MECHANISMS = 8, 20_000
 
 _FRICTIONS = np.arange(0.2, 0.81, 0.05)
 _CHOICES, _SHEAR_STEPS = 12, 100
+# Where both planes are about as unstable, the one that slips along its shear is the fault. By instability alone a
+# third of such choices are wrong, which takes about 0.15 off a shape ratio under 0.5.
+_MISFIT_WEIGHT = 0.5
 _BASIS = np.array(  # of the symmetric tensors with no trace
     [
         [[1, 0, 0], [0, 0, 0], [0, 0, -1]],
@@ -73,16 +76,23 @@ def _shear_operator(normals: Floats) -> Floats:
 def _solve(normals: Floats, method: StressMethod, friction: float | None) -> tuple[Floats, float]:
     """The tensor, and the mean angle between slip and shear. It starts from both planes of every mechanism."""
     operators, slips, every = _shear_operator(normals), normals[::-1], np.arange(normals.shape[1])
-    components, faults = _fit(operators.reshape(-1, 3, 5), slips.reshape(-1, 3), False), np.zeros(0)
+    components, faults = _fit(operators.reshape(-1, 3, 5), slips.reshape(-1, 3), False), np.zeros(0, int)
     for _ in range(0 if friction is None else _CHOICES):
-        last, faults = faults, _instability(np.tensordot(components, _BASIS, 1), normals, friction or 0).argmax(axis=0)
+        instability = _instability(np.tensordot(components, _BASIS, 1), normals, friction or 0)
+        last, faults = faults, (instability - _MISFIT_WEIGHT * _misfits(operators @ components, slips)).argmax(axis=0)
         if np.array_equal(last, faults):
             break
         components = _fit(operators[faults, every], slips[faults, every], method == "variable-shear")
-    shears = operators @ components
-    angles = np.arccos((np.sum(shears * slips, axis=2) / np.linalg.norm(shears, axis=2).clip(1e-12)).clip(-1, 1))
+    angles = _misfits(operators @ components, slips)
     return np.tensordot(components, _BASIS, 1), float(
         np.degrees(np.mean(angles[faults, every] if faults.size else angles))
+    )
+
+
+def _misfits(shears: Floats, slips: Floats) -> Floats:
+    """In radians."""
+    return np.asarray(
+        np.arccos((np.sum(shears * slips, axis=-1) / np.linalg.norm(shears, axis=-1).clip(1e-12)).clip(-1, 1))
     )
 
 

@@ -24,7 +24,7 @@ def overview(catalogue: Catalogue, selection: Selection, most_points: int) -> Do
     rows = catalogue.search.points(selection, math.ceil(sum(counts) / most_points), _LARGEST) if counts else []
     points = {name: [row[index] for row in rows] for index, name in enumerate(POINT_COLUMNS)}
     points["time"] = list(map(iso, points.pop("time_ns")))
-    has_magnitudes = any(value is not None for value in points["magnitude"])
+    has_magnitudes = 2 * sum(value is not None for value in points["magnitude"]) >= len(rows)
     sizes = (
         event and event.size.relative for event in map(catalogue.event, [] if has_magnitudes else points["event_id"])
     )

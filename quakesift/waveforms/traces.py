@@ -11,7 +11,8 @@ from quakesift.waveforms.feed import RecordSource
 from quakesift.waveforms.records import Record
 from quakesift.waveforms.stitching import Run, stitch
 
-_LEAST_STEPS = 500  # of the digitiser; a smaller signal repeats its extremes without being clipped
+_LEVEL = 2e-4  # of the whole swing
+_LEAST_STEPS = 2000  # of the digitiser; a smaller signal repeats its extremes without being clipped
 
 
 class Traces:
@@ -39,16 +40,17 @@ def _index_at(run: Run, time_ns: int) -> int:
 
 
 def is_clipped(samples: Floats) -> bool:
-    """Whether three swings stop at one level, or one stops dead there."""
-    steps, extent = np.abs(np.diff(samples)), np.ptp(samples)
-    if not extent or extent < _LEAST_STEPS * steps[steps > 0].min():
+    """Whether five samples in three swings stop at one level, or one swing stops dead there."""
+    extent = np.ptp(samples)
+    if not extent or extent < _LEAST_STEPS * np.diff(np.unique(samples)).min():
         return False
-    usual_run = samples.size / np.count_nonzero(steps)  # some digitisers repeat every sample
+    usual_run = samples.size / np.count_nonzero(np.diff(samples))  # some digitisers repeat every sample
     for below in (samples.max() - samples) / extent, (samples - samples.min()) / extent:
-        if np.unique(np.cumsum(below > 0.1)[below < 1e-3]).size >= 3:
+        top = np.flatnonzero(below < _LEVEL)
+        if top.size > 4.5 * usual_run and np.unique(np.cumsum(below > 0.1)[top]).size >= 3:
             return True
-        top = np.flatnonzero(below == 0)
-        beside = below[[max(top[0] - 1, 0), min(top[-1] + 1, below.size - 1)]]
-        if top.size >= 2.5 * usual_run and beside.max() > 0.01:
-            return True
+        for flat in np.split(top, np.flatnonzero(np.diff(top) > 1) + 1):
+            beside = below[[max(flat[0] - 1, 0), min(flat[-1] + 1, below.size - 1)]]
+            if flat.size > 2.5 * usual_run and beside.max() > 0.01:
+                return True
     return False

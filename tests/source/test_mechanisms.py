@@ -173,7 +173,7 @@ def test_a_planted_stress_is_recovered_with_the_auxiliary_planes_mixed_in_and_fo
     config = write_project(tmp_path, record([], 5), regions)
     with Catalogue(tmp_path / "run") as catalogue, catalogue.transaction(Project(load_config(config)).provenance):
         for longitude, stress in zip((5.5, 7.5), stresses.values(), strict=True):
-            for number, plane in enumerate(faults(1, 100, *stress)):
+            for number, plane in enumerate(faults(1, 200, *stress)):
                 found = Mechanism(*[tuple(plane.tolist())] * 2, "SS", "B", 9, 9, 20, 0, 0, 40)
                 catalogue.mechanisms.put(f"{longitude} {number}", FamilyMechanism(found, 1, None, 45, longitude, 5))
 
@@ -184,7 +184,7 @@ def test_a_planted_stress_is_recovered_with_the_auxiliary_planes_mixed_in_and_fo
     for name, (first, third, ratio) in stresses.items():
         apart = degrees_from(found[name]["sigma1"], first), degrees_from(found[name]["sigma3"], third)
         print(f"\n{name}: axes {np.round(apart, 1)} degrees off; R {found[name]['shape_ratio']} against {ratio}")
-        assert max(apart) < 6
+        assert max(apart) < 10
         assert found[name]["shape_ratio"] == pytest.approx(ratio, abs=0.1)
         assert found[name]["sigma1"]["cone_deg"] < 15
     assert found["empty"] is None

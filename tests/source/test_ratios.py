@@ -49,4 +49,6 @@ def test_copies_that_differ_in_size_alone_resolve_no_corner(tmp_path):
     run_replay(config)
     found = json.loads(cli("spectra", config, "--json").output)
     assert [one["corner_hz"] for one in found["events"].values()] == [None] * 6
+    moments = sorted(one["relative_log_moment"] for one in found["events"].values())
+    assert np.diff(moments) == pytest.approx(0.301, abs=0.03)
     assert found["scalings"] == {}

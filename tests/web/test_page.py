@@ -1,7 +1,6 @@
 """The page in a real browser, against a real daemon."""
 
 import json
-from dataclasses import replace
 
 from quakesift.config.loading import load_config
 from quakesift.timebase import iso
@@ -17,7 +16,7 @@ QUAKES = [quake(40, 30), quake(80, 20), quake(120, 1.2)]
 @needs_browser
 def test_events_appear_with_no_reload_their_waveforms_draw_and_verdicts_persist(tmp_path):
     port = free_port()
-    records = [replace(whole, channel=whole.channel.replace("..", ".<i.")) for whole in record(QUAKES, 200, rate_hz=50)]
+    records = record(QUAKES, 200, rate_hz=50)
     extra = f"[project]\nname = '{MARKUP}'\n{FIXED}[noise]\nbin_s = 60\n{live_tables(port)}"
     config = write_project(tmp_path, records, extra)
     place = ",".join(map(str, list(vars(SOURCES[0]).values())[:3]))
@@ -57,14 +56,17 @@ def test_events_appear_with_no_reload_their_waveforms_draw_and_verdicts_persist(
         page.wait_for_selector("#state:text-is('rejected')")
 
         page.set_viewport_size({"width": 380, "height": 800})
+        # No station file or record gets such a code past its reader, so it is put into the server's answers.
+        page.route("**/api/**", lambda route: route.fulfill(body=route.fetch().text().replace("XX.S01", MARKUP)))
+        page.reload()
         texts = {}
         for view in (*VIEWS, "template/1", "catalogue?status=rejected"):
             texts[view] = tab.open(view)
             assert not tab.overflows(), view
-            assert not page.locator("img[src=x], i").count()
+            assert not page.locator("img[src=x]").count()
         assert tab.errors == []
-        assert MARKUP in texts["templates"]
-        assert "XX.S01.<i.HHZ" in texts["template/1"]
+        assert all(texts[view].count(MARKUP) > 1 for view in ("live", "catalogue", "templates", "template/1"))
+        page.unroute("**/api/**")
         assert ("2 events" in texts["catalogue"], "1 event\n" in texts["catalogue?status=rejected"]) == (True, True)
         assert "minmagnitude: Input should be a valid number" in tab.open("catalogue?minmagnitude=big")
         tab.open("live")

@@ -39,7 +39,7 @@ export async function catalogue({ project, query }) {
     panel(`${count(overview.events)} event${overview.events === 1 ? "" : "s"}`, "", form, note("Download as ", download("csv", "CSV"), " or ", download("xml", "QuakeML"), ". Click a point to open its event.", drawn)),
     panel("Map", "half", map(project, 460, [dots(longitudes, points.latitude, { ...common, marker: marker(byDepth) })], mechanisms.filter((one) => one.quality <= "C" && shown.has(one.template_id)).slice(0, 50))),
     panel("Depth sections", "half", depths(longitudes, "Longitude (°)"), depths(points.latitude, "Latitude (°)")),
-    panel(points.relative_size ? "Relative size against time; there are no magnitudes" : "Magnitude against time", "half", plot(240, [dots(points.time, sizes, { ...common, marker: marker() })], { xaxis: axis("", { type: "date" }), yaxis: axis(points.relative_size ? "Log amplitude (counts)" : "Magnitude") })),
+    panel(points.relative_size ? "Relative size against time; most have no magnitude" : "Magnitude against time", "half", plot(240, [dots(points.time, sizes, { ...common, marker: marker() })], { xaxis: axis("", { type: "date" }), yaxis: axis(points.relative_size ? "Log amplitude (counts)" : "Magnitude") })),
     panel(`Events per ${rate.unit}`, "half", plot(240, [bars], { xaxis: axis("", { type: "date" }), yaxis: axis("Events") })),
     panel("List", "", pagedTable(page, "events", EVENT_COLUMNS)),
   ];

@@ -1,5 +1,5 @@
 // One event: its waveforms, what is known of it, and the operator's verdict.
-import { api, choice, el, empty, facts, fixed, link, magnitude, moment, note, panel, table, templateLink } from "./dom.js";
+import { api, choice, el, empty, EVENT_COLUMNS, facts, fixed, link, magnitude, moment, note, panel, table, templateLink } from "./dom.js";
 import { beachball, map, unwrapped } from "./map.js";
 import { dots, RED, section } from "./plots.js";
 
@@ -20,8 +20,8 @@ export async function event({ project, id, query, refresh }) {
       one.mechanism && panel(one.mechanism.inherited ? "Mechanism, inherited from its template" : "Mechanism", "", mechanism(one.mechanism)),
       panel("Map", "", map(project, 260, [here])),
     ),
-    panel("Revisions", "half", table(one.revisions.toReversed(), REVISION_COLUMNS)),
-    panel("Detections, the leading one first", "half", table(one.detections, DETECTION_COLUMNS)),
+    panel("Revisions", "", table(one.revisions.toReversed(), REVISION_COLUMNS)),
+    panel("Detections, the leading one first", "", table(one.detections, DETECTION_COLUMNS)),
   ];
 }
 
@@ -88,7 +88,7 @@ const REVISION_COLUMNS = {
   Time: (one) => one.time.slice(11, 22),
   Place: (one) => `${fixed(one.latitude, 4)}, ${fixed(one.longitude, 4)}, ${fixed(one.depth_km, 2)} km`,
   "Located by": (one) => LOCATED_BY[one.located_by],
-  Magnitude: magnitude,
+  Size: EVENT_COLUMNS.Size,
   State: (one) => (one.retracted ? "retracted" : `${one.event_type}, ${one.status}`),
 };
 const DETECTION_COLUMNS = {

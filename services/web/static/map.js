@@ -7,11 +7,11 @@ const RADIANS = Math.PI / 180;
 // Longitudes are counted on past 180 where a network lies across that line.
 export const unwrapped = (project, longitude) => longitude - 360 * Math.round((longitude - project.stations[0].longitude) / 360);
 
-export function map(project, height, traces, mechanisms = [], withStations = true) {
+export function map(project, height, traces, mechanisms = []) {
   const { stations, grid } = project;
   const squeeze = Math.cos(stations[0].latitude * RADIANS);
   const sites = dots(stations.map((site) => unwrapped(project, site.longitude)), stations.map((site) => site.latitude), {
-    mode: stations.length > 40 ? "markers" : "markers+text",
+    mode: stations.length > 40 || height < 300 ? "markers" : "markers+text",
     text: stations.map((site) => plain(site.station.replace(/^\./, ""))),
     textposition: "top center",
     textfont: { size: 10 },
@@ -19,7 +19,7 @@ export function map(project, height, traces, mechanisms = [], withStations = tru
     marker: { symbol: "triangle-up", size: 10, color: "white", line: { color: INK, width: 1.5 } },
   });
   const [x0, x1] = (grid?.longitude ?? []).map((longitude) => unwrapped(project, longitude));
-  const box = grid && withStations ? [{ type: "rect", x0, x1, y0: grid.latitude[0], y1: grid.latitude[1], layer: "below", line: { color: GREY, width: 1, dash: "dot" } }] : [];
+  const box = grid ? [{ type: "rect", x0, x1, y0: grid.latitude[0], y1: grid.latitude[1], layer: "below", line: { color: GREY, width: 1, dash: "dot" } }] : [];
   const layout = {
     xaxis: axis("Longitude (°)", { nticks: 6 }),
     yaxis: axis("Latitude (°)", { scaleanchor: "x", scaleratio: 1 / squeeze }),
@@ -34,14 +34,14 @@ export function map(project, height, traces, mechanisms = [], withStations = tru
     const decade = 10 ** Math.floor(Math.log10(fifth));
     const km = Number((decade * [5, 2, 1].find((step) => step * decade <= fifth)).toPrecision(1));
     const [end, paper] = [0.04 + km / fifth / 5, { xref: "paper", yref: "paper" }];
-    const size = ((east - west) * 30) / element.clientWidth;
+    const size = ((east - west) * 26) / element.clientWidth;
     return Plotly.relayout(element, {
       shapes: [...box, { ...paper, type: "line", x0: 0.04, x1: end, y0: 0.04, y1: 0.04, line: { color: INK, width: 3 } }],
       annotations: [{ ...paper, x: 0.04, y: 0.045, xanchor: "left", yanchor: "bottom", showarrow: false, text: `${km} km` }],
       images: balls.map((ball) => ({ ...ball, xref: "x", yref: "y", sizex: size, sizey: size * squeeze, xanchor: "center", yanchor: "middle" })),
     });
   }
-  return plot(height, withStations ? [...traces, sites] : traces, layout, (element) => {
+  return plot(height, [...traces, sites], layout, (element) => {
     element.on("plotly_relayout", (change) => change.shapes || decorate(element));
     return decorate(element);
   });

@@ -26,7 +26,7 @@ export async function statistics({ project, query, every, refresh }) {
       tile("Earthquakes", count(figures.events), "", `in ${duration(86400 * figures.observed_days)} observed`),
       tile("Completeness", fixed(figures.mc, 2) || "unknown", "", mixed ? el("span", { class: "warn" }, `mixed types: ${Object.keys(figures.magnitude_types).join(", ")}`) : figures.mc_method?.replace("_", " ")),
       tile("b-value", figures.b_value == null ? "unknown" : `${fixed(figures.b_value, 2)} ± ${fixed(figures.b_error, 2)}`, "", figures.b_positive && `b-positive ${fixed(figures.b_positive.value, 2)}`),
-      tile("In time", { true: "clustered", false: "not clustered", null: "too few events" }[figures.clustered], figures.clustered && "warn"),
+      tile("In time", { true: "clustered", false: "no clustering seen", null: "too few events" }[figures.clustered], figures.clustered && "warn"),
       tile("Variation of intervals", fixed(figures.cov, 2) || "unknown", "", range("cov")),
       tile("Fractal dimension", fixed(figures.fractal_dimension, 2) || "unknown", "", range("fractal_dimension")),
     ),

@@ -20,7 +20,7 @@ export async function templates() {
     Label: (one) => one.label,
   };
   const nothing = "The library is empty. Clear events become templates as they are found.";
-  return [panel("Templates", "", pagedTable(await api("/api/templates"), "templates", columns, nothing))];
+  return [panel("Templates", "tall", pagedTable(await api("/api/templates"), "templates", columns, nothing))];
 }
 
 export async function template({ id }) {
