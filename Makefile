@@ -25,6 +25,8 @@ bench-scale: .venv/.tools
 	PYTHONPATH=tests $(BIN)/python benchmarks/growth.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/search.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/stats.py
+	PYTHONPATH=tests $(BIN)/python benchmarks/relocation.py
+	PYTHONPATH=tests $(BIN)/python benchmarks/page.py
 
 bench-live: .venv/.tools
 	PYTHONPATH=tests $(BIN)/python benchmarks/latency.py

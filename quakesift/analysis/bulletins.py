@@ -20,7 +20,8 @@ from quakesift.timebase import DAY_NS, EARLIEST_NS, Span, iso
 
 SCHEMA_VERSION = 1
 
-_MOST_LISTED = 2000  # families, sequences and points on the page
+_OF_A_FAMILY = ("family", "events", "latitude", "longitude", "cov", "fractal_dimension", "clustered")
+_MOST_LISTED = 1000  # families, sequences and points on the page
 
 
 def in_region(points: Points, region: Region) -> Bools:
@@ -76,8 +77,9 @@ def _for_the_page(whole: Report, used: Listing) -> Report:
     times_ns, distances_m = distances_from_the_start(used)
     some = np.arange(0, times_ns.size, 1 + times_ns.size // _MOST_LISTED)
     sequences = [one | {"event_ids": one["event_ids"][:20]} for one in whole["repeaters"]]
-    return whole | {
-        "families": sorted(whole["families"], key=lambda family: -family["events"])[:_MOST_LISTED],
+    families = sorted(whole["families"], key=lambda family: -family["events"])
+    return {key: value for key, value in whole.items() if not key.endswith("synchrony")} | {
+        "families": [{key: one[key] for key in _OF_A_FAMILY} for one in families[:_MOST_LISTED]],
         "repeaters": sequences[:_MOST_LISTED],
         "distances": {
             "index": some.tolist(),

@@ -10,7 +10,7 @@ from quakesift.catalog.store import Catalogue
 from quakesift.config.analysis import MagnitudesTable
 from quakesift.source.moment import shear_speed_km_s
 from quakesift.source.ratios import LEAST_MEMBERS, Fit, fit_family, log_spectra, stress_drop_mpa
-from quakesift.source.recording import Recorder, Recording
+from quakesift.source.recording import Recorder
 from quakesift.source.results import SourceSpectrum, moment_nm
 
 _LEAST_CC = 0.5  # with the template; less, and the path is not shared
@@ -32,8 +32,7 @@ def family_spectra(
     """Of events that one template leads, by id; and their fits."""
     leaders = {event.event_id: members[0] for event in events if (members := catalogue.members(event.event_id))}
     events, spectra, speeds_km_s = [event for event in events if event.event_id in leaders], [], []
-    for leader in leaders.values():
-        recording = Recording(recorder, leader.time_ns, leader.source)
+    for recording in recorder.recordings(list(leaders.values())):
         spectra.append(log_spectra(recording))
         speeds_km_s += [shear_speed_km_s(recording, settings)] if recording.paths else []
     fitted = [

@@ -214,9 +214,11 @@ class Locator:
 
     def _snippets(self, pairs: Ints) -> list[Snippets]:
         cutter = SnippetCutter(self.recorder, self._site_numbers, len(self.subjects))
-        for index in self.progress(np.unique(pairs).tolist(), "Reading waveforms"):
+        paired = np.unique(pairs).tolist()
+        recordings = self.recorder.recordings([self.subjects[index].leader for index in paired])
+        for index in self.progress(paired, "Reading waveforms"):
             picked_ns = {route: pick.time_ns for pick, route in self._routed(self.subjects[index])}
-            cutter.add(index, self.subjects[index].leader, picked_ns, self.starts[index][0])
+            cutter.add(index, next(recordings), picked_ns, self.starts[index][0])
         return cutter.snippets()
 
 

@@ -1,8 +1,8 @@
 """Sizing and picking the events that are waiting for it, the same in the daemon and in replay."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 
 from quakesift.catalog.events import Event
@@ -32,13 +32,11 @@ _NO_WAVEFORMS = "no waveforms"
 
 
 @dataclass(frozen=True)
-class _Outcome:
-    request: Request
-    again_at_ns: int | None = None  # if records that it needs are still to come
-    leader: Detection | None = None  # None if the event is gone
-    read_ns: Span | None = None
-    measured: Measurement | None = None  # None if it was not worth trying yet
-    picks: Picks = field(default_factory=Picks)
+class _Result:
+    detected_ns: int
+    read_ns: Span
+    measured: Measurement
+    picks: Picks
 
 
 class Measurer:
@@ -62,30 +60,32 @@ class Measurer:
         Records are complete until `complete_ns`. An event that needs later ones is put off; if `early`, it is
         also measured for the time being.
         """
-        outcomes = [self._examine(request, complete_ns, early) for request in requests]
-        with self._catalogue.transaction(self._provenance) as transaction:
-            revisions = self._store(outcomes, transaction)
+        catalogue, waits_ns, ready = self._catalogue, dict[Request, int](), dict[Request, list[Detection]]()
+        for request in requests:
+            if members := catalogue.members(request.event_id):  # an event that only a verdict keeps has none
+                waits_ns[request] = self._reads_ns(members[0]).stop
+                if early or waits_ns[request] <= complete_ns:
+                    ready[request] = members
+        recordings = self._recorder.recordings([members[0] for members in ready.values()])
+        results = {request: self._examine(one, ready[request]) for request, one in zip(ready, recordings, strict=True)}
+        waits_ns |= {request: result.read_ns.stop for request, result in results.items()}
+        with catalogue.transaction(self._provenance) as transaction:
+            later_ns = {request: time_ns for request, time_ns in waits_ns.items() if time_ns > complete_ns}
+            current = [one for one in requests if catalogue.measurements.settle(one, later_ns.get(one))]
+            revisions = self._store({request.event_id: results.get(request) for request in current}, transaction)
             transaction.announce(revisions if announce else [])
         return revisions
 
-    def _examine(self, request: Request, complete_ns: int, early: bool) -> _Outcome:
-        event, members = self._catalogue.event(request.event_id), self._catalogue.members(request.event_id)
-        if not event or event.retracted:
-            return _Outcome(request)
-        if not members:  # only an operator's verdict keeps it
-            return _Outcome(request, leader=None, measured=self._catalogue.measurements.of(request.event_id))
-        leader, feed = members[0], self._recorder.feed
-        ahead_ns = feed.timebase.time_ns(feed.look_ahead + feed.timebase.frame)
-        read_ns = self._recorder.needs_ns(leader.time_ns, leader.source)
-        read_ns = read_ns.widened(feed.timebase.time_ns(feed.look_back), ahead_ns)
-        if read_ns.stop > complete_ns and not early:
-            return _Outcome(request, read_ns.stop, leader)
-        recording = Recording(self._recorder, leader.time_ns, leader.source)
-        if recording.clipped:
-            read_ns = Span(read_ns.start, max(read_ns.stop, leader.time_ns + seconds_to_ns(LONGEST_CODA_S) + ahead_ns))
-        measured = self._measurement(recording, self._kin(members))
-        again_at_ns = read_ns.stop if read_ns.stop > complete_ns else None
-        return _Outcome(request, again_at_ns, leader, read_ns, measured, self._picks(recording, leader.template))
+    def _reads_ns(self, leader: Detection, is_clipped: bool = False) -> Span:
+        """The time whose records bear on an event's measurement."""
+        feed, needs_ns = self._recorder.feed, self._recorder.needs_ns(leader.time_ns, leader.source)
+        if is_clipped:
+            needs_ns = Span(needs_ns.start, max(needs_ns.stop, leader.time_ns + seconds_to_ns(LONGEST_CODA_S)))
+        return needs_ns.widened(*map(feed.timebase.time_ns, (feed.look_back, feed.look_ahead + feed.timebase.frame)))
+
+    def _examine(self, recording: Recording, members: Sequence[Detection]) -> _Result:
+        measured, picks = self._measurement(recording, self._kin(members)), self._picks(recording, members[0].template)
+        return _Result(recording.time_ns, self._reads_ns(members[0], bool(recording.clipped)), measured, picks)
 
     def _picks(self, recording: Recording, key: TemplateKey | None) -> Picks:
         carried = carried_picks(recording, self._template(key), self._template_picks(key)) if key else {}
@@ -125,24 +125,21 @@ class Measurer:
         signature = signature_of(recording, first, match.time_ns + first.time_ns - template.time_ns)
         return Measurement(estimates, absent, template.key.id, amplitudes, signature)
 
-    def _store(self, outcomes: Sequence[_Outcome], transaction: Transaction) -> list[Event]:
+    def _store(self, results: Mapping[str, _Result | None], transaction: Transaction) -> list[Event]:
         """Where a family's references change, all its members' magnitudes do."""
-        measurements = self._catalogue.measurements
+        catalogue, measurements = self._catalogue, self._catalogue.measurements
         before: dict[int, dict[Scale, Calibration]] = {}
         changed: dict[str, Measurement] = {}
-        for outcome in outcomes:
-            event_id, new = outcome.request.event_id, outcome.measured
-            if not measurements.settle(outcome.request, outcome.again_at_ns) or (outcome.leader and not new):
-                continue
-            old = measurements.of(event_id)
+        for event_id, result in results.items():
+            event, old, new = catalogue.event(event_id), measurements.of(event_id), result and result.measured
             for family in {one.family for one in (old, new) if one and one.family} - before.keys():
                 before[family] = self._calibrations(family)
-            if not new:
+            if not event or event.retracted:
                 measurements.delete(event_id)
-            elif outcome.leader and outcome.read_ns and not (old and new.absent == _NO_WAVEFORMS):
-                measurements.put(event_id, outcome.leader.time_ns, outcome.read_ns, new, self._provenance.id)
-                self._catalogue.picks.put(event_id, outcome.picks)
-                changed[event_id] = new
+            elif result and not (old and result.measured.absent == _NO_WAVEFORMS):
+                measurements.put(event_id, result.detected_ns, result.read_ns, result.measured, self._provenance.id)
+                catalogue.picks.put(event_id, result.picks)
+                changed[event_id] = result.measured
         after = {family: self._calibrations(family) for family in before}
         for family in sorted(family for family in before if before[family] != after[family]):
             changed |= measurements.members(family)

@@ -119,7 +119,7 @@ def _repeaters(figures: Report) -> Iterator[tuple[str, str]]:
         creep = (
             "no slip rate without magnitudes"
             if rate is None
-            else f"as if creeping at {float(f'{rate:.2g}'):,g} mm a year"
+            else f"as if creeping at {float(f'{rate:.2g}'):,.12g} mm a year"
         )
         every = duration(one["mean_interval_days"] * 86_400)
         yield "", f"{one['events']:,} events of family {one['family']}, every {every}; {creep}"

@@ -18,7 +18,7 @@ _LEAST_RAYS = 5  # for four unknowns and a residual
 _NEGLIGIBLE = 1e-5  # a weight
 _FINEST_S = 1e-4  # residuals below this are not told apart
 _RESAMPLINGS_AT_ONCE = 10
-_ERROR_DAMPING = 1e-4
+_ERROR_DAMPING = 1e-6
 
 
 @dataclass(frozen=True)
@@ -43,8 +43,8 @@ def usual_schedule(within_km: float) -> list[Stage]:
     """Picks bring the events near their places; then correlations take over, and the cutoffs close in."""
     return [
         Stage(3, Weighting(0.3, 0.3, 30), Weighting(1, 0.7, 15), 1e-2),
-        Stage(3, Weighting(1, 1, 15), Weighting(0.1, 0.07, 8), 1e-3),
-        Stage(4, Weighting(1, 1, 7, within_km), Weighting(0.01, 0.007, 6, within_km), 1e-4),
+        Stage(3, Weighting(1, 1, 15), Weighting(0.1, 0.07, 8), 1e-4),
+        Stage(4, Weighting(1, 1, 7, within_km), Weighting(0.01, 0.007, 6, within_km), 1e-6),
     ]
 
 

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from quakesift.detection.results import Detection
 from quakesift.earth.places import PHASES, Site
 from quakesift.location.differences import Snippets
 from quakesift.location.picking import Window
@@ -21,16 +20,16 @@ class SnippetCutter:
         self._recorder, self._site_numbers, self._events = recorder, site_numbers, events
         self._found: dict[int, Snippets] = {}
 
-    def add(self, index: int, leader: Detection, picked_ns: Mapping[int, int], start_ns: int) -> None:
+    def add(self, index: int, recording: Recording, picked_ns: Mapping[int, int], start_ns: int) -> None:
         """Round each route's pick, or else its predicted time. `start_ns` is the event's starting origin time."""
-        timebase, block = self._recorder.feed.timebase, Recording(self._recorder, leader.time_ns, leader.source).block
-        delays, length, rows = delays_s(leader.source), timebase.samples(self._recorder.length_s), defaultdict(list)
+        timebase, block = self._recorder.feed.timebase, recording.block
+        delays, length, rows = delays_s(recording.source), timebase.samples(self._recorder.length_s), defaultdict(list)
         for row, sensor in enumerate(block.sensors):
             if sensor.site in self._site_numbers and sensor.site.station in delays:
                 rows[2 * self._site_numbers[sensor.site] + (not sensor.vertical)].append(row)
         for route, own in rows.items():
             (p_s, s_s), phase = delays[block.sensors[own[0]].site.station], PHASES[route % 2]
-            window, time_ns = Window.of(phase, length), leader.time_ns + seconds_to_ns(s_s if route % 2 else p_s)
+            window, time_ns = Window.of(phase, length), recording.time_ns + seconds_to_ns(s_s if route % 2 else p_s)
             first = timebase.nearest_sample(picked_ns.get(route, time_ns)) - window.lead - window.most_lag
             shape = 1 + route % 2, window.length + 2 * window.most_lag
             data = block.data[own, max(0, first - block.span.start) :][:, : shape[1]]

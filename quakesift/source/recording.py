@@ -1,21 +1,24 @@
 """One event's waveforms, conditioned and as recorded."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from quakesift.arrays import Array, Floats
-from quakesift.detection.results import Source
+from quakesift.detection.results import Detection, Source
 from quakesift.notices import Fault, Notices
 from quakesift.source.paths import Path, delays_s, paths
-from quakesift.timebase import Span, seconds_to_ns
+from quakesift.timebase import SECOND_NS, Span, seconds_to_ns, union
 from quakesift.waveforms.block import Block
 from quakesift.waveforms.feed import Feed, RecordSource
 from quakesift.waveforms.inventory import Inventory
 from quakesift.waveforms.records import Record
 from quakesift.waveforms.responses import UnusableResponseError
 from quakesift.waveforms.traces import Traces, is_clipped
+
+_JOINED_NS, _STRETCH_NS = 20 * SECOND_NS, 300 * SECOND_NS
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,27 @@ class Recorder:
         start_s, stop_s = 0.9 * min(times_s) - 2 * self.length_s, 1.25 * max(times_s) + 2 * self.length_s
         return Span(time_ns + seconds_to_ns(start_s), time_ns + seconds_to_ns(stop_s))
 
+    def recording(self, time_ns: int, source: Source) -> "Recording":
+        return Recording(
+            self, time_ns, source, Traces(self.records, self.needs_ns(time_ns, source), self.inventory.wants)
+        )
+
+    def recordings(self, detections: Sequence[Detection]) -> Iterator["Recording"]:
+        """The same for many. Those that follow each other closely are read in one go, which is far quicker."""
+        spans_ns, first = [self.needs_ns(one.time_ns, one.source) for one in detections], 0
+        while first < len(detections):
+            whole_ns, stop = spans_ns[first], first + 1
+            while (
+                stop < len(detections)
+                and spans_ns[stop] & whole_ns.widened(0, _JOINED_NS)
+                and len(whole_ns) < _STRETCH_NS
+            ):
+                whole_ns, stop = union([whole_ns, spans_ns[stop]], _JOINED_NS)[0], stop + 1
+            self.feed.frames(self.feed.timebase.to_samples(whole_ns))
+            traces = Traces(self.records, whole_ns, self.inventory.wants)
+            yield from (Recording(self, one.time_ns, one.source, traces) for one in detections[first:stop])
+            first = stop
+
     def counts_per_m(self, channel: str, time_ns: int, frequencies_hz: Floats) -> Array | None:
         """None if the channel has no response that can be trusted."""
         try:
@@ -51,6 +75,7 @@ class Recording:
     recorder: Recorder
     time_ns: int
     source: Source
+    _traces: Traces
 
     @cached_property
     def block(self) -> Block:
@@ -97,11 +122,6 @@ class Recording:
 
     def has_response(self, path: Path) -> bool:
         return any(self.counts_per_m(row, np.ones(1)) is not None for row in path.rows)
-
-    @cached_property
-    def _traces(self) -> Traces:
-        channels = {self.channel(row) for path in self.paths for row in path.rows}
-        return Traces(self.recorder.records, self.recorder.needs_ns(self.time_ns, self.source), channels)
 
     def _at_ns(self, seconds: float) -> int:
         return self.time_ns + seconds_to_ns(seconds)

@@ -49,7 +49,7 @@ def record_section(dossier: Dossier, recorder: Recorder, signal: SignalTable, st
     origin = dossier.members[0] if dossier.members else dossier.catalogue.verdicts.of(dossier.event.event_id)
     if origin is None:
         return {"channels": [], "stations": 0}
-    recording, timebase = Recording(recorder, origin.time_ns, origin.source), recorder.feed.timebase
+    recording, timebase = recorder.recording(origin.time_ns, origin.source), recorder.feed.timebase
     paths = sorted(recording.paths, key=lambda path: path.distance_km)[:stations]
     matches = [member for member in dossier.members if member.template]
     match = (

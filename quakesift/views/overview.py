@@ -11,7 +11,7 @@ from quakesift.timebase import DAY_NS, SECOND_NS, Span, iso
 
 Document = dict[str, Any]
 
-_LARGEST = 300
+_LARGEST = 200
 _MOST_BINS, _MOST_MARKS = 1100, 300
 _BINS_NS = {"minute": 60 * SECOND_NS, "hour": 3600 * SECOND_NS, "day": DAY_NS, "week": 7 * DAY_NS, "year": 365 * DAY_NS}
 

@@ -1,7 +1,9 @@
 """Unfiltered samples round an event, for what the working band would spoil."""
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -15,12 +17,20 @@ _LEVEL = 2e-4  # of the whole swing
 _LEAST_STEPS = 2000  # of the digitiser; a smaller signal repeats its extremes without being clipped
 
 
+@dataclass(frozen=True)
 class Traces:
-    def __init__(self, source: RecordSource, span_ns: Span, channels: Collection[str]) -> None:
+    """They are read when they are first needed."""
+
+    source: RecordSource
+    span_ns: Span
+    wanted: Callable[[str], bool]
+
+    @cached_property
+    def _runs(self) -> dict[str, list[Run]]:
         records = defaultdict(list)
-        for record in source.read(span_ns.widened(SECOND_NS, SECOND_NS), channels.__contains__):
+        for record in self.source.read(self.span_ns.widened(SECOND_NS, SECOND_NS), self.wanted):
             records[record.channel].append(record)
-        self._runs = {channel: stitch(parts)[0] for channel, parts in records.items()}
+        return {channel: stitch(parts)[0] for channel, parts in records.items()}
 
     def window(self, channel: str, start_ns: int, duration_s: float) -> Record | None:
         """From the nearest sample. None unless it is whole."""

@@ -26,7 +26,7 @@ from quakesift.views.events import event_details, record_section
 from quakesift.views.overview import Document, overview, sources
 from quakesift.views.templates import template_details, template_summary
 
-_MOST_POINTS = 2000
+_MOST_POINTS = 1000
 PageSize = Annotated[int, Field(ge=1, le=1000)]
 
 

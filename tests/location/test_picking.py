@@ -9,7 +9,6 @@ from quakesift.config.loading import load_config
 from quakesift.detection.results import Arrival, Source
 from quakesift.location.picking import own_picks
 from quakesift.project.assembly import Project
-from quakesift.source.recording import Recording
 from quakesift.waveforms.records import Record
 
 from recordings import DATA, needs_data
@@ -19,7 +18,7 @@ from scenario import SOURCES, T0, at, record, write_project
 def picks_of(project, records, origin_s, p_s, s_s):
     recorder = project.recorder(SimpleNamespace(read=lambda *_: records), workers=1)
     source = Source(SOURCES[0], (Arrival("XX.S01", "P", p_s), Arrival("XX.S01", "S", s_s)))
-    return own_picks(Recording(recorder, at(origin_s), source)).values()
+    return own_picks(recorder.recording(at(origin_s), source)).values()
 
 
 @needs_data

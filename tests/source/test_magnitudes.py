@@ -20,7 +20,6 @@ from quakesift.earth.places import separation_km
 from quakesift.notices import Fault
 from quakesift.project.assembly import Project
 from quakesift.source.local import local_magnitude
-from quakesift.source.recording import Recording
 from quakesift.source.results import Estimate, Measurement
 from quakesift.source.sizing import Calibration, size_of
 from quakesift.waveforms.responses import Response, UnusableResponseError
@@ -113,7 +112,7 @@ def test_local_magnitude_agrees_with_obspys_on_its_example_record(tmp_path):
     project, site = Project(load_config(tmp_path / "q.toml")), inventory[0][0]
     place = Hypocentre(site.latitude, site.longitude, 6 - site.elevation / 1000)
     source = Source(place, (Arrival("BW.RJOB", "P", 1.1), Arrival("BW.RJOB", "S", 1.9)))
-    recording = Recording(project.recorder(project.archive), stream[0].stats.starttime.ns + 3_600_000_000, source)
+    recording = project.recorder(project.archive).recording(stream[0].stats.starttime.ns + 3_600_000_000, source)
     obspys_law = MagnitudesTable(local_law=(1.0, 0.00301, 3.0), wood_anderson_gain=float(WOODANDERSON["sensitivity"]))
 
     ours = local_magnitude(recording, obspys_law)
