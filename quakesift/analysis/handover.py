@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from dataclasses import astuple
 from datetime import datetime
 
 import numpy as np
@@ -11,7 +12,7 @@ from quakesift.catalog.export import csv_lines
 from quakesift.earth.layered import LayeredModel
 from quakesift.earth.places import PHASES
 from quakesift.location.differences import cc_of
-from quakesift.location.double_difference import Stage, Weighting, usual_schedule
+from quakesift.location.double_difference import Stage, Weighting
 from quakesift.timebase import SECOND_NS, to_datetime
 
 _HUNDREDTH_NS = 10**7
@@ -89,13 +90,13 @@ class Handover:
 
     def _control(self, model: LayeredModel) -> Iterator[str]:
         def limits(weighting: Weighting) -> str:
-            return " ".join(f"{value:.3g}" if np.isfinite(value) else "-9" for value in vars(weighting).values())
+            return " ".join(f"{value:.3g}" if np.isfinite(value) else "-9" for value in astuple(weighting)[:4])
 
         def line(stage: Stage) -> str:
             damping = np.sqrt(max(stage.damping, 1e-3) * self._locator.differences.ones.size)
             return f"{stage.iterations} {limits(stage.correlated)} {limits(stage.picked)} {damping:.0f}"
 
-        profile, schedule = model.profiles["P"], usual_schedule(self._locator.within_km)
+        profile, schedule = model.profiles["P"], self._locator.schedule
         layers = np.unique(np.linspace(0, profile.tops_km.size - 1, _MOST_LAYERS).round().astype(int))
         tops_km, vp, s_profile = profile.tops_km[layers], profile.velocities_km_s[layers], model.profiles["S"]
         vs = s_profile.velocities_km_s[np.searchsorted(s_profile.tops_km[1:], tops_km, "right")]

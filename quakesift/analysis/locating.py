@@ -115,11 +115,15 @@ class Locator:
         parts += [differences.from_waveforms(pairs, one, rate_hz, settings.min_cc) for one in self._snippets(pairs)]
         return Differences.joined(parts).well_linked(settings.min_links)
 
+    @cached_property
+    def schedule(self) -> list[double_difference.Stage]:
+        errors_s = self.readings.errors_s
+        return double_difference.usual_schedule(self.within_km, float(np.median(errors_s)) if errors_s.size else 1.0)
+
     def outcomes(self) -> list[Outcome]:
-        schedule = double_difference.usual_schedule(self.within_km)
         places = Points.of(*(place for _, place in self.starts))
         found = double_difference.relocate(
-            self.rays, self.differences, places, schedule, self._top_km, self.settings.resamplings, self.progress
+            self.rays, self.differences, places, self.schedule, self._top_km, self.settings.resamplings, self.progress
         )
         linked = np.isin(np.arange(len(self.subjects)), [self.differences.ones, self.differences.others])
         outcomes = []

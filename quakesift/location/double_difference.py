@@ -16,7 +16,6 @@ from quakesift.progress import Progress, quietly
 
 _LEAST_RAYS = 5  # for four unknowns and a residual
 _NEGLIGIBLE = 1e-5  # a weight
-_FINEST_S = 1e-4  # residuals below this are not told apart
 _RESAMPLINGS_AT_ONCE = 10
 _ERROR_DAMPING = 1e-6
 
@@ -29,6 +28,7 @@ class Weighting:
     s: float
     cutoff: float = math.inf  # in standard deviations of the residuals
     within_km: float = math.inf  # of the pair's separation
+    floor_s: float = 1e-4  # the least error of one time; a fit with few data to spare leaves smaller residuals
 
 
 @dataclass(frozen=True)
@@ -39,12 +39,12 @@ class Stage:
     damping: float  # as a share of the normal matrix's diagonal
 
 
-def usual_schedule(within_km: float) -> list[Stage]:
+def usual_schedule(within_km: float, pick_error_s: float) -> list[Stage]:
     """Picks bring the events near their places; then correlations take over, and the cutoffs close in."""
     return [
-        Stage(3, Weighting(0.3, 0.3, 30), Weighting(1, 0.7, 15), 1e-2),
-        Stage(3, Weighting(1, 1, 15), Weighting(0.1, 0.07, 8), 1e-4),
-        Stage(4, Weighting(1, 1, 7, within_km), Weighting(0.01, 0.007, 6, within_km), 1e-6),
+        Stage(3, Weighting(0.3, 0.3, 30), Weighting(1, 0.7, 15, floor_s=pick_error_s), 1e-2),
+        Stage(3, Weighting(1, 1, 15), Weighting(0.1, 0.07, 8, floor_s=pick_error_s), 1e-4),
+        Stage(4, Weighting(1, 1, 7, within_km), Weighting(0.01, 0.007, 6, within_km, pick_error_s), 1e-6),
     ]
 
 
@@ -92,7 +92,9 @@ def relocate(
     equations, residuals_s, traced = linearised(schedule[-1], _ERROR_DAMPING)
     clusters, used = _clusters(equations), np.flatnonzero(_ray_totals(links, equations.squared_weights))
     rays_per_event = np.bincount(links.ray_events[used], minlength=count)
-    errors_km = _bootstrap(equations, residuals_s, differences.correlated, clusters, resamplings, progress)
+    errors_km = _bootstrap(
+        equations, residuals_s, differences.correlated, schedule[-1], clusters, resamplings, progress
+    )
     totals = (
         np.bincount(links.ray_events, _ray_totals(links, equations.squared_weights * power), count)
         for power in (residuals_s**2, 1)
@@ -134,7 +136,7 @@ def _weights(differences: Differences, residuals_s: Floats, separations_km: Floa
         own = differences.weights[rows] * np.where(differences.routes[rows] % 2, weighting.s, weighting.p)
         own *= _taper(separations_km[rows] / weighting.within_km, power)
         if weighting.cutoff < math.inf and (kept := residuals_s[rows[own > _NEGLIGIBLE]]).size:
-            deviation_s = max(1.4826 * np.median(abs(kept - np.median(kept))), _FINEST_S)
+            deviation_s = max(1.4826 * np.median(abs(kept - np.median(kept))), weighting.floor_s)
             own *= _taper(abs(residuals_s[rows]) / (weighting.cutoff * deviation_s), 3)
         weights[rows] = np.where(own > _NEGLIGIBLE, own, 0)
     return weights
@@ -183,6 +185,7 @@ def _bootstrap(
     equations: NormalEquations,
     residuals_s: Floats,
     correlated: Bools,
+    stage: Stage,
     clusters: Ints,
     resamplings: int,
     progress: Progress,
@@ -206,6 +209,7 @@ def _bootstrap(
         )
         rest_s = residuals_s - common_s[ours] + common_s[theirs]
     common_s /= np.sqrt(1 - _leverages(equations, totals))  # the fit has taken that much out of them
+    common_s = np.maximum(abs(common_s), np.resize([stage.picked.floor_s, stage.correlated.floor_s], size))
     squares = np.zeros((links.events, 3))
     for first in progress(range(0, resamplings, _RESAMPLINGS_AT_ONCE), "Errors"):
         gradients = []

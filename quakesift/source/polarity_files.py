@@ -63,7 +63,10 @@ def _coded(station: str) -> str:
 
 def read_reversals(path: Path | None) -> Reversals:
     """A table of `station`, `start` and `end`, or HASH's lines of a station and two days."""
-    text = read_text(path) if path else ""
+    if path is None:
+        return Reversals([])
+    if not (text := read_text(path)).strip():
+        raise InputError(f"{path} is empty; if no station was reversed, leave out --reversals")
     if all(re.fullmatch(r"\S+( +(\d{8}|0)){2} *| *", line) for line in text.split("\n")):
         rows = [line.split() for line in text.split("\n") if line.strip()]
         try:
@@ -72,7 +75,6 @@ def read_reversals(path: Path | None) -> Reversals:
             )
         except ValueError as error:
             raise InputError(f"{path}: {error}") from error
-    assert path
     table = read_table(path, _REVERSALS, [["station"]], text)
     starts, ends = table.times_ns(table.texts("start"), EARLIEST_NS), table.times_ns(table.texts("end"), LATEST_NS)
     return Reversals(list(zip(table.texts("station"), map(Span, starts, ends), strict=True)))
@@ -137,4 +139,6 @@ def read_planes(path: Path) -> Floats:
     table = read_table(path, {n: (n, f"{n}deg", f"{n}1", f"{n}1deg") for n in names}, [[name] for name in names])
     limits = (-360, 360), (0, 90), (-360, 360)
     planes = np.transpose([table.numbers(n, low, high, math.nan) for n, (low, high) in zip(names, limits, strict=True)])
+    if (partial := np.flatnonzero(np.isnan(planes).any(axis=1) & ~np.isnan(planes).all(axis=1))).size:
+        raise table.error(partial[0], "a plane needs all of strike, dip and rake")
     return np.asarray(planes[~np.isnan(planes).any(axis=1)])

@@ -194,7 +194,12 @@ def test_a_planted_stress_is_recovered_with_the_auxiliary_planes_mixed_in_and_fo
 
 @pytest.mark.parametrize(
     ("rows", "cause"),
-    [(["10,60,90"] * 3, "takes 8 to"), (["10,60,90"] * 30, "too much alike"), (["10,95,90"] * 30, "dip is 95")],
+    [
+        (["10,60,90"] * 3, "takes 8 to"),
+        (["10,60,90"] * 30, "too much alike"),
+        (["10,95,90"] * 30, "dip is 95"),
+        (["10,,90"], "line 2: a plane needs"),
+    ],
 )
 def test_mechanisms_that_cannot_give_a_stress_are_refused(tmp_path, rows, cause):
     (tmp_path / "m.csv").write_text("\n".join(["strike,dip,rake", *rows]))
