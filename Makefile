@@ -7,7 +7,7 @@ demo: .venv/.product
 	$(BIN)/quakesift demo
 
 test: .venv/.tools
-	$(BIN)/pytest --numprocesses auto --dist loadgroup $(PYTEST_ARGS)
+	$(BIN)/pytest --numprocesses auto --dist loadgroup --no-loadscope-reorder $(PYTEST_ARGS)
 
 lint: .venv/.tools
 	$(BIN)/ruff check .

@@ -12,9 +12,9 @@ from quakesift.catalog.store import Catalogue
 from quakesift.config.loading import load_config
 from quakesift.demo import synthetic
 from quakesift.detection.engine import Findings
-from quakesift.detection.results import Arrival, Detection, Hypocentre, Source
 from quakesift.earth.places import Points, local_map, separation_km
 from quakesift.project.assembly import Project
+from quakesift.results import Arrival, Detection, Hypocentre, Source
 from quakesift.timebase import Span
 from quakesift.waveforms.records import Record
 

@@ -10,8 +10,8 @@ import time
 from pathlib import Path
 
 from quakesift.config.loading import load_config
-from quakesift.detection.results import Detection
 from quakesift.project.assembly import Project
+from quakesift.results import Detection
 from quakesift.timebase import Span
 
 import scenario

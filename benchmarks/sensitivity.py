@@ -18,9 +18,9 @@ from obspy.signal.invsim import WOODANDERSON
 
 from quakesift.catalog.store import Catalogue
 from quakesift.config.loading import load_config
-from quakesift.detection.results import Detection, Source
 from quakesift.project.assembly import Project
 from quakesift.replay.passes import replay
+from quakesift.results import Detection, Source
 from quakesift.templates.template import Template
 
 from recordings import DATA, write_project

@@ -21,9 +21,9 @@ from quakesift.catalog.store import Catalogue
 from quakesift.config.loading import load_config
 from quakesift.demo import synthetic
 from quakesift.demo.synthetic import Quake
-from quakesift.detection.results import Arrival, Source
 from quakesift.earth.places import separation_km
 from quakesift.project.assembly import Project
+from quakesift.results import Arrival, Source
 from quakesift.timebase import SECOND_NS, Span
 from quakesift.waveforms import sds
 from quakesift.waveforms.records import encode

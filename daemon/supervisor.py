@@ -13,6 +13,7 @@ from quakesift.services.status import ServiceStatus
 log = logging.getLogger(__name__)
 
 _FIRST_WAIT_S, _LONGEST_WAIT_S = 0.5, 15.0
+_CANCEL_AGAIN_S = 2.0
 _RECOVERED_S = 5.0  # a service that has run for this long counts as healthy again
 _EXPECTED = (
     OSError,
@@ -50,9 +51,11 @@ class Supervisor:
         self._tasks[name] = asyncio.create_task(supervise(name, run, self.statuses[name]), name=name)
 
     async def stop(self, *names: str) -> None:
-        tasks = [self._tasks.pop(name) for name in names if name in self._tasks]
-        for task in tasks:
-            task.cancel()
-        await asyncio.gather(*tasks, return_exceptions=True)
+        """Cancels again and again: `asyncio.wait_for` loses a cancellation that comes just as its result does."""
+        tasks = {self._tasks.pop(name) for name in names if name in self._tasks}
+        while tasks:
+            for task in tasks:
+                task.cancel()
+            _, tasks = await asyncio.wait(tasks, timeout=_CANCEL_AGAIN_S)
         for name in names:
             self.statuses.pop(name, None)

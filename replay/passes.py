@@ -18,13 +18,13 @@ from quakesift.catalog.bookmarks import Bookmark, Failed, Pass, Stage
 from quakesift.catalog.store import Catalogue, Transaction
 from quakesift.curation.changes import apply, outcome
 from quakesift.detection.engine import Findings
-from quakesift.detection.results import METHODS
 from quakesift.errors import InputError
 from quakesift.progress import Progress, quietly
 from quakesift.project.assembly import Project
 from quakesift.replay.plan import plan_chunks
 from quakesift.replay.pools import Pool, local_pool
 from quakesift.replay.searching import Failure, Search
+from quakesift.results import METHODS
 from quakesift.timebase import ALL_TIME, Span, iso
 
 log = logging.getLogger(__name__)

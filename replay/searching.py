@@ -9,10 +9,10 @@ from itertools import zip_longest
 from quakesift import __version__
 from quakesift.config.models import Config
 from quakesift.detection.engine import Engine, Findings
-from quakesift.detection.results import Method
 from quakesift.errors import InputError
 from quakesift.notices import Report
 from quakesift.project.assembly import Project
+from quakesift.results import Method
 from quakesift.templates.template import Template
 from quakesift.timebase import Span
 

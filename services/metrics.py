@@ -14,8 +14,8 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from quakesift.config.analysis import WHOLE
-from quakesift.detection.results import METHODS
 from quakesift.notices import Fault
+from quakesift.results import METHODS
 from quakesift.services.health import Running
 from quakesift.tables.dates import parse_time
 from quakesift.timebase import SECOND_NS

@@ -1,6 +1,8 @@
 import pytest
 from hypothesis import settings
 
+from quakesift.kernels.threads import available_cores
+
 # The same examples on every run. No deadline, because the first call of a kernel compiles it.
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -18,3 +20,39 @@ def pytest_runtest_makereport(item):
     if report.skipped and item.config.getoption("--no-skips") and not item.get_closest_marker("gpu"):
         report.outcome, report.longrepr = "failed", f"not allowed to skip: {report.longrepr[2]}"
     return report
+
+
+# One worker compiles the engine's kernels while the others run what needs few of them. Then the longest go first.
+FIRST = (
+    "test_hengill_has",
+    *("/tables/", "/config/", "/statistics/", "/earth/", "test_deployment", "test_formats", "web/test_services"),
+    *(
+        "test_rays",
+        "test_hypodd",
+        "test_playback",
+        "test_ingest",
+        "test_archive",
+        "test_stationfiles",
+        "test_classifier",
+    ),
+    *(
+        "/kernels/",
+        "/gpu/",
+        "mesetas",
+        "twenty_kills",
+        "test_recordings",
+        "test_tending",
+        "/daemon/",
+        "test_project",
+        "test_scale",
+    ),
+)
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: next((rank for rank, part in enumerate(FIRST) if part in item.nodeid), len(FIRST)))
+
+
+def pytest_xdist_auto_num_workers():
+    """One more than the cores, since the daemon's tests mostly wait."""
+    return min(available_cores() + 1, 8)

@@ -6,8 +6,8 @@ from quakesift.catalog import events, rows
 from quakesift.catalog.events import Event
 from quakesift.catalog.store import Catalogue
 from quakesift.config.loading import load_config
-from quakesift.detection.results import Arrival, Hypocentre, Source, TemplateKey
 from quakesift.project.assembly import Project
+from quakesift.results import Arrival, Hypocentre, Source, TemplateKey
 from quakesift.source.results import Magnitude, Size
 
 

@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 
 from quakesift.config.loading import load_config
+from quakesift.demo import swarm
 
 from scenario import cli
 
@@ -46,6 +47,14 @@ def test_a_wheel_and_a_git_url_install_the_same_copy_which_runs_the_demo_outside
     ours, theirs = ({p.relative_to(top): p.read_bytes() for p in top.glob("quakesift/**/*.*")} for top in (site, other))
     assert ours == theirs
     assert {Path("quakesift/gpu/kernels.cu"), Path("quakesift/services/web/static/app.js")} <= ours.keys()
+    for compiled in ROOT.glob(
+        "quakesift/*/__pycache__/*.nb[ic]"
+    ):  # they take a minute, and other tests have built them
+        copy, module = site / compiled.relative_to(ROOT), f"{compiled.name.split('.')[0]}.py"
+        if (copy.parents[1] / module).exists():
+            copy.parent.mkdir(exist_ok=True)
+            shutil.copy(compiled, copy)
+            shutil.copystat(compiled.parents[1] / module, copy.parents[1] / module)
     options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
 
     output = run(site / "bin/quakesift", "demo", **options)
@@ -58,25 +67,33 @@ def test_a_wheel_and_a_git_url_install_the_same_copy_which_runs_the_demo_outside
     assert (beam + matching + missed, false) == (120, 0)
     assert min(beam, matching) > 3 * missed
     assert (tmp_path / "quakesift-demo/demo.png").read_bytes().startswith(b"\x89PNG")
+    assert output.rstrip().endswith((tmp_path / "quakesift-demo/report.html").as_uri())
+    assert "114 events" in (tmp_path / "quakesift-demo/report.html").read_text()
+
+
+# Each may import only those before it.
+LAYERS = [
+    *("arrays", "errors", "timebase", "cache", "notices", "progress", "tables"),
+    *("config", "kernels", "gpu", "public", "earth", "results"),
+    *("waveforms", "templates", "detection", "seismograms", "location", "source", "statistics"),
+    *("catalog", "curation", "analysis", "views", "figures", "project", "demo"),
+    *("replay", "services", "daemon", "cli"),
+]
 
 
 def test_imports_run_one_way_and_the_library_has_no_sockets_and_no_clock():
-    may_use = {"cli": {"daemon", "services", "replay"}, "daemon": {"services"}, "services": set(), "replay": set()}
     modules = [
-        path for folder in ("quakesift", "daemon", "services", "replay") for path in (ROOT / folder).rglob("*.py")
+        path for folder in ("quakesift/*", "daemon", "services", "replay") for path in ROOT.glob(f"{folder}/**/*.py")
     ]
-    for path in modules:
-        layer = (
-            "cli"
-            if path.name == "__main__.py"
-            else path.relative_to(ROOT).parts[path.is_relative_to(ROOT / "quakesift")]
-        )
+    for path in [*modules, *ROOT.glob("quakesift/[!_]*.py")]:
+        layer = path.relative_to(ROOT).parts[path.is_relative_to(ROOT / "quakesift")].removesuffix(".py")
         nodes = list(ast.walk(ast.parse(path.read_text())))
         names = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
         names |= {alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names}
-        layers = {name.split(".")[1] for name in names if name.startswith("quakesift.")} & may_use.keys()
-        assert layers <= may_use.get(layer, set()) | {layer}, path
-        assert layer in may_use or names.isdisjoint({"asyncio", "socket", "time"}), path
+        used = {name.split(".")[1] for name in names if name.startswith("quakesift.")}
+        assert used <= set(LAYERS[: LAYERS.index(layer) + 1]), path
+        assert layer in ("replay", "cli") or "replay" not in used, path
+        assert layer in LAYERS[-4:] or names.isdisjoint({"asyncio", "socket", "time"}), path
     assert len(modules) > 50
 
 
@@ -85,8 +102,7 @@ def test_the_configuration_page_is_that_of_the_models():
 
 
 def test_the_tutorial_runs(tmp_path, monkeypatch):
-    assert cli("demo", tmp_path).status == 0
-    shutil.rmtree(tmp_path / "run")
+    swarm.write_project(tmp_path, swarm.plant())  # the demo's folder
     monkeypatch.chdir(tmp_path)
     for line in "".join(blocks("docs/tutorial.md", "sh")).splitlines():
         done = cli(*shlex.split(line)[1:])

@@ -8,9 +8,9 @@ import numpy as np
 from quakesift.catalog.events import Event
 from quakesift.catalog.store import Catalogue
 from quakesift.config.analysis import MagnitudesTable
+from quakesift.seismograms.recording import Recorder
 from quakesift.source.moment import shear_speed_km_s
 from quakesift.source.ratios import LEAST_MEMBERS, Fit, fit_family, log_spectra, stress_drop_mpa
-from quakesift.source.recording import Recorder
 from quakesift.source.results import SourceSpectrum, moment_nm
 
 _LEAST_CC = 0.5  # with the template; less, and the path is not shared

@@ -8,7 +8,6 @@ import numpy as np
 
 from quakesift.arrays import Floats, Ints
 from quakesift.config.analysis import RelocationTable
-from quakesift.detection.results import Detection, Hypocentre
 from quakesift.earth.corrections import Corrections, correction_s
 from quakesift.earth.places import PHASES, Points, Site
 from quakesift.earth.rays import Rays
@@ -18,7 +17,8 @@ from quakesift.location.geiger import Located, Readings
 from quakesift.location.results import Origin, Pick, Residual
 from quakesift.location.snippets import SnippetCutter
 from quakesift.progress import Progress, quietly
-from quakesift.source.recording import Recorder
+from quakesift.results import Detection, Hypocentre
+from quakesift.seismograms.recording import Recorder
 from quakesift.timebase import SECOND_NS, seconds_to_ns
 
 _LEAST_PICKS, _LEAST_STATIONS = 6, 3

@@ -9,14 +9,14 @@ from quakesift.catalog.events import Event
 from quakesift.catalog.measurements import Request
 from quakesift.catalog.store import Catalogue, Provenance, Transaction
 from quakesift.config.analysis import MagnitudesTable
-from quakesift.detection.results import Detection, TemplateKey
 from quakesift.location.picking import TemplatePick, carried_picks, own_picks, template_picks
 from quakesift.location.results import Picks
+from quakesift.results import Detection, TemplateKey
+from quakesift.seismograms.recording import Recorder, Recording
 from quakesift.source.amplitudes import family_amplitudes, noise_powers, own_amplitudes, relative_size
 from quakesift.source.duration import LONGEST_CODA_S, duration_magnitude
 from quakesift.source.local import local_magnitude
 from quakesift.source.moment import moment_magnitude_of
-from quakesift.source.recording import Recorder, Recording
 from quakesift.source.repeaters import signature_of
 from quakesift.source.results import Estimate, Measurement, Scale
 from quakesift.source.sizing import Calibration, size_of
@@ -116,6 +116,10 @@ class Measurer:
             absent = ""
         elif not noise_powers(recording):
             absent = "clipped, and its coda's end is not on record" if recording.clipped else "no noise window"
+        elif 2 * sum(recording.is_overtaken(p, p.s_s + self._recorder.length_s) for p in recording.paths) > len(
+            recording.paths
+        ):
+            absent = "under the waves of a larger event"
         else:
             absent = f"{'too faint' if has_responses else 'no responses'}, and no reference in a family"
         if not (match and match.template):

@@ -2,7 +2,7 @@
 
 import sqlite3
 
-from quakesift.detection.results import Coverage
+from quakesift.results import Coverage
 from quakesift.timebase import FRAME_S, SECOND_NS, Span, union
 
 # Written so that the primary key finds the first row, however long it is.

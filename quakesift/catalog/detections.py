@@ -8,7 +8,7 @@ import numpy as np
 
 from quakesift.catalog import rows
 from quakesift.detection.engine import Findings
-from quakesift.detection.results import Detection
+from quakesift.results import Detection
 from quakesift.timebase import Span
 
 

@@ -5,8 +5,8 @@ from functools import cached_property
 
 from quakesift.catalog.events import Event
 from quakesift.catalog.store import Catalogue
-from quakesift.detection.results import Detection
 from quakesift.location.results import Origin, Origins, Pick, Picks
+from quakesift.results import Detection
 from quakesift.source.results import FamilyMechanism, SourceSpectrum
 
 

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Literal
 
 from quakesift.catalog import rows
-from quakesift.detection.results import Hypocentre, Method, TemplateKey
+from quakesift.results import Hypocentre, Method, TemplateKey
 from quakesift.source.results import Size
 from quakesift.timebase import Span
 

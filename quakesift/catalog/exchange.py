@@ -11,8 +11,8 @@ import numpy as np
 from quakesift.catalog.backup import copy_catalogue
 from quakesift.catalog.store import Catalogue, Provenance, catalogue_path
 from quakesift.config.models import SignalTable
-from quakesift.detection.results import TemplateKey
 from quakesift.errors import InputError
+from quakesift.results import TemplateKey
 from quakesift.templates.template import Template
 from quakesift.timebase import ALL_TIME
 

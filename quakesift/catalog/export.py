@@ -8,7 +8,7 @@ from itertools import chain
 
 from quakesift.catalog.description import described
 from quakesift.catalog.dossier import Dossier
-from quakesift.detection.results import Coverage
+from quakesift.results import Coverage
 from quakesift.timebase import iso
 
 # New columns go at the end.

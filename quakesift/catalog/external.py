@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from quakesift.detection.results import Hypocentre
 from quakesift.earth.places import Phase, wrapped
 from quakesift.errors import InputError
+from quakesift.results import Hypocentre
 from quakesift.tables.depths import depth_aliases, depths_km
 from quakesift.tables.reader import COORDINATES, Aliases, NoHeaderError, Table, read_table
 from quakesift.tables.text import decode, read_bytes

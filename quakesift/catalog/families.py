@@ -7,7 +7,7 @@ from collections.abc import Collection
 from dataclasses import asdict, dataclass
 
 from quakesift.catalog import detections
-from quakesift.detection.results import Detection, Match, TemplateKey
+from quakesift.results import Detection, Match, TemplateKey
 from quakesift.timebase import Span
 
 _CALLED_NOISE = "event_id IN (SELECT event_id FROM verdicts WHERE verdict = 'noise')"

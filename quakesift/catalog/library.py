@@ -7,7 +7,7 @@ from typing import Literal
 
 from quakesift.catalog import templates
 from quakesift.config.models import SignalTable
-from quakesift.detection.results import TemplateKey
+from quakesift.results import TemplateKey
 from quakesift.templates.template import Kind, Template
 
 Reason = Literal["merged", "noise", "idle", "cap", "operator"]

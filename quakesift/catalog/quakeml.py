@@ -9,8 +9,8 @@ from quakesift.catalog.description import described
 from quakesift.catalog.dossier import Dossier
 from quakesift.catalog.events import Event
 from quakesift.catalog.export import Form
-from quakesift.detection.results import Hypocentre
 from quakesift.location.results import Origin, Pick, Residual
+from quakesift.results import Hypocentre
 from quakesift.source.results import Magnitude, Mechanism
 from quakesift.timebase import iso
 

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from pydantic import TypeAdapter
 
-from quakesift.detection.results import Arrival, Hypocentre, Source, TemplateKey
+from quakesift.results import Arrival, Hypocentre, Source, TemplateKey
 
 Item = TypeVar("Item")
 

@@ -27,10 +27,10 @@ from quakesift.catalog.verdicts import Verdict, Verdicts
 from quakesift.config.models import SignalTable
 from quakesift.detection.association import Associator
 from quakesift.detection.engine import Findings
-from quakesift.detection.results import Coverage, Detection, TemplateKey
 from quakesift.errors import InputError
 from quakesift.location.results import Origins, Picks, Plane
 from quakesift.notices import Notice
+from quakesift.results import Coverage, Detection, TemplateKey
 from quakesift.source.results import FamilyMechanism, Scaling, SourceSpectrum, Stress
 from quakesift.statistics.listing import Listing
 from quakesift.templates.template import Template

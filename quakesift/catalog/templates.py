@@ -7,8 +7,8 @@ import numpy as np
 
 from quakesift.catalog import rows
 from quakesift.config.models import SignalTable
-from quakesift.detection.results import TemplateKey
 from quakesift.errors import InputError
+from quakesift.results import TemplateKey
 from quakesift.templates.template import Stack, Template
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from quakesift.arrays import Floats
 from quakesift.catalog import rows
-from quakesift.detection.results import Source
+from quakesift.results import Source
 from quakesift.templates.classifier import Classifier, default_classifier
 from quakesift.timebase import ALL_TIME, Span
 

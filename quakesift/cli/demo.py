@@ -24,7 +24,7 @@ from quakesift.waveforms.archive import Archive
 
 _MARKER = ".quakesift-demo"
 _LIVE_SPEED = 10.0
-_LIVE_TABLES = '\n[noise]\nbin_s = 120\n\n[analysis]\ninterval_s = 120\n\n[http]\nlisten = "{}"\n'
+_LIVE_TABLES = '\n[noise]\nbin_s = 300\n\n[analysis]\ninterval_s = 120\n\n[http]\nlisten = "{}"\n'
 
 
 def run_demo(folder: Path, real: bool) -> None:

@@ -9,9 +9,9 @@ from quakesift.catalog.external import read_catalogue
 from quakesift.catalog.store import Catalogue
 from quakesift.cli.terminal import count, say, track
 from quakesift.config.loading import load_config
+from quakesift.curation.importing import Refusal, cut_known_events
 from quakesift.errors import InputError
 from quakesift.project.assembly import Project
-from quakesift.templates.importing import Refusal, cut_known_events
 from quakesift.timebase import iso
 
 log = logging.getLogger(__name__)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from quakesift.catalog.events import Event
 from quakesift.catalog.library import Library, Reason
 from quakesift.catalog.store import Transaction
-from quakesift.detection.results import TemplateKey
+from quakesift.results import TemplateKey
 from quakesift.templates.template import Template
 from quakesift.timebase import Span, iso
 

@@ -8,9 +8,9 @@ from quakesift.catalog.store import Catalogue
 from quakesift.config.models import Config
 from quakesift.curation import retiring
 from quakesift.curation.changes import Added, Change, Compared, Retired, Stacked
+from quakesift.curation.restacking import Restacker
 from quakesift.curation.vetting import Vetter
 from quakesift.templates import merging
-from quakesift.templates.restacking import Restacker
 from quakesift.templates.template import Template
 from quakesift.timebase import DAY_NS, Span
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from quakesift.catalog.store import Catalogue
 from quakesift.detection.association import SAME_SOURCE_CC
-from quakesift.detection.results import Detection
+from quakesift.results import Detection
 from quakesift.templates.cutting import Cutter
 from quakesift.templates.features import features
 from quakesift.templates.resemblance import resembles

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from quakesift.catalog.families import Record
 from quakesift.curation.changes import Retired
-from quakesift.detection.results import Coverage
+from quakesift.results import Coverage
 from quakesift.templates.template import Template
 from quakesift.timebase import ALL_TIME, EARLIEST_NS, Span
 

@@ -9,7 +9,7 @@ from quakesift.arrays import Ints
 from quakesift.catalog.store import Catalogue
 from quakesift.catalog.verdicts import Verdict
 from quakesift.curation.changes import Added, Change, Retired
-from quakesift.detection.results import Detection, Source
+from quakesift.results import Detection, Source
 from quakesift.templates.cutting import Cutter
 from quakesift.templates.features import features
 from quakesift.templates.layout import Layout

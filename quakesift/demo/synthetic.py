@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from quakesift.arrays import Floats
-from quakesift.detection.results import Hypocentre
 from quakesift.earth.places import Site, local_map, separation_km
+from quakesift.results import Hypocentre
 from quakesift.timebase import SECOND_NS
 from quakesift.waveforms.records import Record
 

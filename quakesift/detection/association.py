@@ -11,8 +11,8 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from quakesift.detection.geometry import MODEL_ERROR
-from quakesift.detection.results import Arrival, Detection, TemplateKey
 from quakesift.earth.places import epicentral_km
+from quakesift.results import Arrival, Detection, TemplateKey
 from quakesift.timebase import SECOND_NS, seconds_to_ns
 
 # Waveforms this alike come from within a fraction of a wavelength, closer than a beam can locate.

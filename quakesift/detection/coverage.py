@@ -3,7 +3,7 @@
 import numpy as np
 
 from quakesift.arrays import Bools
-from quakesift.detection.results import Coverage
+from quakesift.results import Coverage
 from quakesift.timebase import Span, Timebase
 from quakesift.waveforms.block import Block
 

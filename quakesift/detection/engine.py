@@ -10,7 +10,7 @@ from quakesift.arrays import Floats
 from quakesift.detection.coverage import measure_coverage
 from quakesift.detection.matcher import Matcher
 from quakesift.detection.noise import NoiseWindows
-from quakesift.detection.results import METHODS, Coverage, Detection, Method
+from quakesift.results import METHODS, Coverage, Detection, Method
 from quakesift.templates.template import Template
 from quakesift.timebase import Span, union
 from quakesift.waveforms.feed import Feed

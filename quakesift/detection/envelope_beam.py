@@ -10,12 +10,12 @@ from quakesift.config.models import BeamTable
 from quakesift.detection.geometry import Geometry
 from quakesift.detection.locating import describe, place, refine
 from quakesift.detection.null import mad_threshold
-from quakesift.detection.results import Detection
 from quakesift.detection.search import Exhaustive
 from quakesift.detection.stacking import Features, Peak, Stacker, sensors_by_row
 from quakesift.kernels.devices import Device
 from quakesift.kernels.peaks import dominant, local_maxima
 from quakesift.kernels.windows import convolve, window_sums
+from quakesift.results import Detection
 from quakesift.timebase import Span
 from quakesift.waveforms.feed import Feed
 from quakesift.waveforms.inventory import Sensor

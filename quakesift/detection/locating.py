@@ -6,10 +6,10 @@ import numpy as np
 
 from quakesift.arrays import Floats, Ints
 from quakesift.detection.geometry import Geometry
-from quakesift.detection.results import Arrival, Detection, Hypocentre, Source
 from quakesift.detection.stacking import Features, Peak, Stacker
 from quakesift.earth.places import PHASES
 from quakesift.kernels.jit import kernel
+from quakesift.results import Arrival, Detection, Hypocentre, Source
 from quakesift.timebase import Span
 
 _REFINEMENTS = (0.5, 0.125)  # steps in cells, each tried three either side

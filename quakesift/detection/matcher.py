@@ -9,12 +9,12 @@ import numpy as np
 from quakesift.arrays import Bools, Floats
 from quakesift.config.models import MatchingTable
 from quakesift.detection.noise import scramble
-from quakesift.detection.results import Detection, TemplateKey
 from quakesift.kernels.bank import bank_of, lag_counts, pattern_at
 from quakesift.kernels.correlation import channel_correlations
 from quakesift.kernels.devices import Device
 from quakesift.kernels.matching import find_matches
 from quakesift.kernels.spreads import noise_spreads
+from quakesift.results import Detection, TemplateKey
 from quakesift.templates.layout import Layout, pattern_of
 from quakesift.templates.template import Template
 from quakesift.timebase import Span

@@ -13,11 +13,11 @@ from quakesift.detection.noise import scramble
 from quakesift.detection.null import mad_threshold, tail_threshold
 from quakesift.detection.onset import LOG_RATIO_LIMITS, Onsets
 from quakesift.detection.outskirts import Outskirts
-from quakesift.detection.results import Detection
 from quakesift.detection.search import choose_search
 from quakesift.detection.stacking import Features, Peak, Response, Stacker, sensors_by_row
 from quakesift.kernels.devices import Device
 from quakesift.kernels.peaks import dominant, local_maxima
+from quakesift.results import Detection
 from quakesift.timebase import Span, iso
 from quakesift.waveforms.faults import is_one_signal
 from quakesift.waveforms.feed import Feed

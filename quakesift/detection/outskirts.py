@@ -11,13 +11,13 @@ import numpy as np
 from quakesift.arrays import Floats
 from quakesift.detection.geometry import MODEL_ERROR, Geometry
 from quakesift.detection.locating import Fit, refine
-from quakesift.detection.results import Hypocentre
 from quakesift.detection.search import Exhaustive
 from quakesift.detection.stacking import Features, Peak, Stacker
 from quakesift.earth.grid import Grid
 from quakesift.earth.places import Points, Site, epicentral_km, km_per_degree
 from quakesift.earth.traveltimes import TravelTimes
 from quakesift.kernels.devices import Device
+from quakesift.results import Hypocentre
 from quakesift.timebase import Span, Timebase
 
 _NODES = 40_000

@@ -8,10 +8,10 @@ from matplotlib.dates import ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from quakesift.arrays import Array, Floats
-from quakesift.detection.results import Coverage
 from quakesift.earth.places import Site, wrapped
 from quakesift.figures.maps import finish_map
 from quakesift.figures.saving import BLUE, GREY, ORANGE, RED
+from quakesift.results import Coverage
 from quakesift.views.overview import Document
 
 

@@ -10,8 +10,8 @@ from matplotlib.dates import ConciseDateFormatter, date2num
 from matplotlib.figure import Figure
 
 from quakesift.arrays import Floats
-from quakesift.detection.results import Match
 from quakesift.figures.saving import BLUE, ORANGE, RED, save
+from quakesift.results import Match
 from quakesift.templates.cutting import Cutter
 from quakesift.templates.family import Family
 from quakesift.templates.template import Template

@@ -10,9 +10,8 @@ from quakesift.earth.places import PHASES, Phase
 from quakesift.kernels.lags import best_lag
 from quakesift.location.onsets import Onset, onset
 from quakesift.location.results import Pick
-from quakesift.source.amplitudes import windows_under
-from quakesift.source.paths import Path, delays_s
-from quakesift.source.recording import Recording
+from quakesift.seismograms.paths import Path, delays_s
+from quakesift.seismograms.recording import Recording
 from quakesift.templates.template import Template
 from quakesift.timebase import SECOND_NS, seconds_to_ns
 from quakesift.waveforms.records import Record
@@ -62,7 +61,7 @@ def carried_picks(recording: Recording, template: Template, picks: list[Template
     if not template.stack and template.time_ns == recording.time_ns:
         return {}
     timebase, margin, carried = recording.recorder.feed.timebase, Window.of("P", template.length).most_lag, {}
-    data = windows_under(recording, template, recording.time_ns, margin)
+    data = recording.windows_under(template, recording.time_ns, margin)
     for pick in picks:
         window = Window.of(pick.phase, template.length, pick.s_minus_p)
         first = max(0, pick.onset.index - window.lead)

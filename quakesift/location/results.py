@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from quakesift.detection.results import Hypocentre
 from quakesift.earth.places import Phase
+from quakesift.results import Hypocentre
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ import numpy as np
 from quakesift.earth.places import PHASES, Site
 from quakesift.location.differences import Snippets
 from quakesift.location.picking import Window
-from quakesift.source.paths import delays_s
-from quakesift.source.recording import Recorder, Recording
+from quakesift.seismograms.paths import delays_s
+from quakesift.seismograms.recording import Recorder, Recording
 from quakesift.timebase import SECOND_NS, seconds_to_ns
 
 

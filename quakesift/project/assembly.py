@@ -16,6 +16,8 @@ from quakesift.config.live import SeedLinkTable
 from quakesift.config.models import Config
 from quakesift.curation.curator import Curator
 from quakesift.curation.learning import Learner
+from quakesift.curation.relocating import Relocator
+from quakesift.curation.restacking import Restacker
 from quakesift.curation.vetting import Vetter
 from quakesift.detection.association import Associator
 from quakesift.detection.engine import Beam, Engine, Timer
@@ -31,16 +33,15 @@ from quakesift.earth.places import Points
 from quakesift.earth.rays import Rays
 from quakesift.earth.traveltimes import grid_times
 from quakesift.errors import InputError
-from quakesift.kernels.devices import Device, open_device
+from quakesift.gpu.choice import open_device
+from quakesift.kernels.devices import Device
 from quakesift.kernels.threads import available_cores
 from quakesift.notices import Notices
 from quakesift.progress import Progress, quietly
 from quakesift.project.checks import beam_sites, known_channels, usable_channels
-from quakesift.source.recording import Recorder
+from quakesift.seismograms.recording import Recorder
 from quakesift.statistics.blasts import BlastSite
 from quakesift.templates.cutting import Cutter, template_length_s
-from quakesift.templates.relocating import Relocator
-from quakesift.templates.restacking import Restacker
 from quakesift.templates.template import Template
 from quakesift.timebase import Span, Timebase, seconds_to_ns
 from quakesift.waveforms.archive import Archive

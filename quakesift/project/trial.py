@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from quakesift.detection.results import Arrival, Hypocentre, Source, TemplateKey
 from quakesift.earth.places import PHASES
 from quakesift.project.assembly import Project
+from quakesift.results import Arrival, Hypocentre, Source, TemplateKey
 from quakesift.templates.cutting import Cutter
 from quakesift.templates.template import Template
 from quakesift.timebase import SECOND_NS, Span

@@ -4,10 +4,8 @@ import math
 
 import numpy as np
 
-from quakesift.arrays import Floats
-from quakesift.source.recording import Recorder, Recording
+from quakesift.seismograms.recording import Recorder, Recording
 from quakesift.source.results import Estimate
-from quakesift.templates.layout import Layout
 from quakesift.templates.template import Template
 
 _AUDIBLE = 1.7  # times the noise's power, which varies by less than this from one window to the next
@@ -24,23 +22,12 @@ def relative_size(recording: Recording) -> Estimate | None:
             signal, after = (np.mean(recording.conditioned(row, start_s + i * length_s, length_s) ** 2) for i in (0, 1))
             if np.isfinite(signal) and (noise := recording.noise_power(path, row)):
                 powers.append([signal, np.fmin(noise, after)])  # only the noise that lasts is sure to be in it
-        if powers:
+        if powers and not recording.is_overtaken(path, start_s + length_s):
             signal, noise = np.mean(powers, axis=0)
             audible += signal > _AUDIBLE * noise
             # The faint stations count too, or the median would be that of the loud ones.
             values.append(math.log10(max(signal - noise, 0.01 * noise) * (path.distance_km / _REFERENCE_KM) ** 2) / 2)
-    return Estimate.of(values, _USUAL_SCATTER, bool(2 * audible >= len(values))) if audible else None
-
-
-def windows_under(recording: Recording, template: Template, time_ns: int, margin: int = 0) -> Floats:
-    """[channel, sample] under a template whose origin is at this time, and `margin` more either side."""
-    feed = recording.recorder.feed
-    origin = feed.timebase.nearest_sample(time_ns)
-    data = Layout.of_channels(
-        feed.read(template.extent.widened(margin - origin, margin + origin)), template.channels
-    ).data
-    starts = template.moveouts - template.extent.start
-    return np.take_along_axis(data, starts[:, None] + np.arange(template.length + 2 * margin), 1).astype(np.float64)
+    return Estimate.of(values, _USUAL_SCATTER, bool(2 * audible >= len(recording.paths))) if audible else None
 
 
 def noise_powers(recording: Recording) -> dict[str, float]:
@@ -57,7 +44,12 @@ def family_amplitudes(
     Where the network hears it, it is what the noise leaves of the power. Else it is the projection on the template,
     to which noise adds nothing on average. Either may come out below zero.
     """
-    noises, windows = noise_powers(recording), windows_under(recording, template, time_ns)
+    noises, windows = noise_powers(recording), recording.windows_under(template, time_ns)
+    for path in recording.paths:
+        if recording.is_overtaken(path, path.s_s + 0.8 * recording.recorder.length_s):
+            noises = {
+                channel: power for channel, power in noises.items() if channel not in map(recording.channel, path.rows)
+            }
     rows = [
         row for row, channel in enumerate(template.channels) if channel in noises and np.isfinite(windows[row]).all()
     ]

@@ -6,8 +6,8 @@ import numpy as np
 
 from quakesift.arrays import Floats
 from quakesift.config.analysis import MagnitudesTable
+from quakesift.seismograms.recording import Recording
 from quakesift.source.local import station_term
-from quakesift.source.recording import Recording
 from quakesift.source.results import Estimate
 from quakesift.templates.layout import Layout
 from quakesift.timebase import Span

@@ -9,7 +9,7 @@ import numpy as np
 
 from quakesift.arrays import Floats
 from quakesift.location.picking import TemplatePick, Window
-from quakesift.source.paths import delays_s
+from quakesift.seismograms.paths import delays_s
 from quakesift.templates.template import Template
 
 _ABOVE_NOISE, _CLEAR = 4.0, 8.0

@@ -7,8 +7,8 @@ import numpy as np
 from quakesift.arrays import Floats
 from quakesift.config.analysis import MagnitudesTable
 from quakesift.earth.places import same_station
-from quakesift.source.paths import Path
-from quakesift.source.recording import Recording
+from quakesift.seismograms.paths import Path
+from quakesift.seismograms.recording import Recording
 from quakesift.source.results import Estimate
 from quakesift.source.spectrum import USABLE_NYQUIST, tapered
 
@@ -23,14 +23,15 @@ def station_term(terms: dict[str, float], station: str) -> float:
 
 
 def local_magnitude(recording: Recording, settings: MagnitudesTable) -> Estimate | None:
-    """Each station gives the mean of its horizontals, or else its vertical. One that is clipped gives nothing."""
+    """Each station gives the mean of its horizontals, or else its vertical. A clipped one gives nothing."""
     n, k, c = settings.local_law
     values = []
     for path in recording.paths:
         rows = [row for row in path.rows if not recording.block.sensors[row].vertical] or path.rows
         peaks_m = list(filter(None, (_peaks_m(recording, path, row) for row in rows)))
         is_clear = any(signal > _SNR * noise for signal, noise in peaks_m)  # to drop the weaker would raise the mean
-        if is_clear and recording.clipped.isdisjoint(map(recording.channel, rows)):
+        is_whole = recording.clipped.isdisjoint(map(recording.channel, rows))
+        if is_clear and is_whole and not recording.is_overtaken(path, _until_s(recording, path)):
             amplitude = np.mean(np.log10(1000 * settings.wood_anderson_gain * np.array(peaks_m)[:, 0]))
             distance = n * math.log10(path.distance_km / 100) + k * (path.distance_km - 100) + c
             values.append(amplitude + distance + station_term(settings.local_terms, path.site.station))
@@ -38,11 +39,15 @@ def local_magnitude(recording: Recording, settings: MagnitudesTable) -> Estimate
     return Estimate.of(values, _USUAL_SCATTER, is_solid) if values else None
 
 
+def _until_s(recording: Recording, path: Path) -> float:
+    return 1.2 * path.s_s + recording.recorder.length_s
+
+
 def _peaks_m(recording: Recording, path: Path, row: int) -> tuple[float, float] | None:
     """At a gain of one: from P until S and its strongest coda have passed, and in the noise before."""
     length_s = recording.recorder.length_s
     start_s = path.quiet_until_s(length_s) - length_s
-    duration_s = 1.2 * path.s_s + 1.25 * length_s - start_s
+    duration_s = _until_s(recording, path) - start_s
     if not (recording.has_response(path) and (window := recording.raw(row, start_s, duration_s))):
         return None
     size = 1 << (2 * window.samples.size - 1).bit_length()

@@ -4,8 +4,8 @@ import numpy as np
 
 from quakesift.arrays import Floats
 from quakesift.config.analysis import MagnitudesTable
-from quakesift.source.paths import Path
-from quakesift.source.recording import Recording
+from quakesift.seismograms.paths import Path
+from quakesift.seismograms.recording import Recording
 from quakesift.source.results import Estimate, moment_magnitude
 from quakesift.source.spectrum import BANDS_HZ, log_shape, s_wave_power
 

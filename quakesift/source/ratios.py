@@ -13,7 +13,7 @@ import numpy as np
 from scipy import optimize, sparse
 
 from quakesift.arrays import Floats
-from quakesift.source.recording import Recording
+from quakesift.seismograms.recording import Recording
 from quakesift.source.results import Scaling
 from quakesift.source.spectrum import BANDS_HZ, log_shape, s_wave_power
 

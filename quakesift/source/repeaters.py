@@ -9,8 +9,8 @@ from scipy import sparse, spatial
 
 from quakesift.arrays import Floats, Ints
 from quakesift.kernels.lags import best_lag
-from quakesift.source.amplitudes import noise_powers, windows_under
-from quakesift.source.recording import Recording
+from quakesift.seismograms.recording import Recording
+from quakesift.source.amplitudes import noise_powers
 from quakesift.source.results import Signature, moment_nm
 from quakesift.templates.template import Template
 
@@ -25,7 +25,7 @@ _ROWS_AT_ONCE = 500
 def signature_of(recording: Recording, first: Template, time_ns: int) -> Signature | None:
     """Under the earliest windows of a template's first version, which never changes. None if the event is faint."""
     margin, noises = first.length // 8 + 2, noise_powers(recording)
-    windows = windows_under(recording, first, time_ns, margin)
+    windows = recording.windows_under(first, time_ns, margin)
     chosen = np.argsort(first.moveouts, kind="stable")[:_CHANNELS]
     aligned, snrs = np.zeros((chosen.size, first.length)), np.zeros(chosen.size)
     for row, index in enumerate(chosen):

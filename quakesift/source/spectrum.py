@@ -5,8 +5,8 @@ from typing import Literal
 import numpy as np
 
 from quakesift.arrays import Floats
-from quakesift.source.paths import Path
-from quakesift.source.recording import Recording
+from quakesift.seismograms.paths import Path
+from quakesift.seismograms.recording import Recording
 from quakesift.waveforms.records import Record
 
 BANDS_HZ = 2.0 ** (np.arange(-15, 34) / 3)  # their centres
@@ -37,7 +37,11 @@ def s_wave_power(recording: Recording, path: Path, row: int, as_displacement: bo
     length_s = recording.recorder.length_s
     signal = recording.raw(row, path.s_from_s(length_s), length_s)
     noise = recording.raw(row, path.quiet_until_s(length_s) - length_s, length_s)
-    if not (signal and noise) or signal.rate_hz != noise.rate_hz:
+    if (
+        not (signal and noise)
+        or signal.rate_hz != noise.rate_hz
+        or recording.is_overtaken(path, path.s_from_s(length_s) + length_s)
+    ):
         return None
     frequencies_hz = np.fft.rfftfreq(_PADDING * signal.samples.size, 1 / signal.rate_hz)
     gains = recording.counts_per_m(row, frequencies_hz) if as_displacement else np.ones(1)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from quakesift.arrays import Bools, Floats, Ints
-from quakesift.detection.results import Coverage
+from quakesift.results import Coverage
 from quakesift.timebase import SECOND_NS, Span, union
 
 _TAIL = 25  # of the longest intervals, which say how long the next could be

@@ -8,8 +8,8 @@ import numpy as np
 
 from quakesift.arrays import Floats
 from quakesift.config.library import TemplatesTable
-from quakesift.detection.results import Source
 from quakesift.earth.places import Phase
+from quakesift.results import Source
 from quakesift.templates.template import UNSAVED, Template
 from quakesift.timebase import Span
 from quakesift.waveforms.block import Block

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from quakesift.detection.results import Detection
 from quakesift.earth.places import Points
 from quakesift.kernels.correlation import correlate, exact_stack
+from quakesift.results import Detection
 from quakesift.templates.cutting import Cutter
 from quakesift.templates.layout import Layout
 from quakesift.templates.template import Template

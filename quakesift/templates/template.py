@@ -6,7 +6,7 @@ from statistics import median
 from typing import Literal
 
 from quakesift.arrays import Floats, Ints
-from quakesift.detection.results import Source, TemplateKey
+from quakesift.results import Source, TemplateKey
 from quakesift.timebase import Span
 
 UNSAVED = TemplateKey(0)

@@ -8,9 +8,8 @@ from quakesift.arrays import Floats
 from quakesift.catalog.description import described
 from quakesift.catalog.dossier import Dossier
 from quakesift.config.models import SignalTable
-from quakesift.detection.results import Detection
-from quakesift.source.amplitudes import windows_under
-from quakesift.source.recording import Recorder, Recording
+from quakesift.results import Detection
+from quakesift.seismograms.recording import Recorder, Recording
 from quakesift.templates.template import Template
 from quakesift.timebase import SECOND_NS, iso
 from quakesift.views.overview import Document
@@ -93,7 +92,7 @@ def record_section(dossier: Dossier, recorder: Recorder, signal: SignalTable, st
 def _overlays(recording: Recording, template: Template, match: Detection) -> dict[str, Document]:
     """By channel: the template at the RMS of the data under it, and their correlation."""
     rate_hz, overlays = recording.recorder.feed.timebase.rate_hz, {}
-    windows = windows_under(recording, template, match.time_ns)
+    windows = recording.windows_under(template, match.time_ns)
     for channel, window, waveform, moveout in zip(
         template.channels, windows, template.waveforms, template.moveouts, strict=True
     ):

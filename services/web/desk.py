@@ -16,8 +16,8 @@ from quakesift.catalog.export import Form
 from quakesift.catalog.store import Catalogue
 from quakesift.errors import InputError
 from quakesift.project.assembly import Project
+from quakesift.seismograms.recording import Recorder
 from quakesift.services.health import Running
-from quakesift.source.recording import Recorder
 from quakesift.waveforms.feed import Pooled, RecordSource
 from quakesift.waveforms.spool import LONGEST_RECORD_NS, Spool
 

@@ -16,6 +16,7 @@ def daemon_state(running: Running) -> Document:
         "searched_until": None if searched_ns is None else iso(searched_ns.stop),
         "lag_s": stepper.lag_s(),
         "usual_lag_s": stepper.usual_lag_s(),
+        "silence_s": min(ingest.silence_s() for ingest in running.ingests),
         "templates": len(stepper.library),
         "response": stepper.chart.document(),
         "stations": [

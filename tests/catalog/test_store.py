@@ -17,8 +17,8 @@ from quakesift.catalog.store import Catalogue, Provenance, catalogue_path
 from quakesift.config.models import SignalTable
 from quakesift.detection.association import Associator
 from quakesift.detection.engine import Findings
-from quakesift.detection.results import Arrival, Coverage, Detection, Hypocentre, Source
 from quakesift.errors import InputError
+from quakesift.results import Arrival, Coverage, Detection, Hypocentre, Source
 from quakesift.templates.template import UNSAVED, Template
 from quakesift.timebase import Span
 

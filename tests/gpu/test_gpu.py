@@ -12,9 +12,9 @@ from quakesift import matched_filter, network_response
 from quakesift.detection import search
 from quakesift.errors import InputError
 from quakesift.gpu import start
+from quakesift.gpu.choice import open_device
 from quakesift.gpu.device import Gpu
 from quakesift.gpu.runtime import kernel_source
-from quakesift.kernels.devices import open_device
 
 import plain
 from emulated_gpu import KERNELS, Emulated, compile_for_cpu

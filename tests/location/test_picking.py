@@ -6,9 +6,9 @@ from types import SimpleNamespace
 import numpy as np
 
 from quakesift.config.loading import load_config
-from quakesift.detection.results import Arrival, Source
 from quakesift.location.picking import own_picks
 from quakesift.project.assembly import Project
+from quakesift.results import Arrival, Source
 from quakesift.waveforms.records import Record
 
 from recordings import DATA, needs_data

@@ -15,10 +15,10 @@ from hypothesis import strategies as st
 from quakesift.config.analysis import MagnitudesTable
 from quakesift.config.loading import load_config
 from quakesift.demo import synthetic
-from quakesift.detection.results import Arrival, Hypocentre, Source
 from quakesift.earth.places import separation_km
 from quakesift.notices import Fault
 from quakesift.project.assembly import Project
+from quakesift.results import Arrival, Hypocentre, Source
 from quakesift.source.local import local_magnitude
 from quakesift.source.results import Estimate, Measurement
 from quakesift.source.sizing import Calibration, size_of
@@ -156,6 +156,19 @@ def test_copies_in_noise_are_a_unit_apart_and_one_with_no_noise_window_is_kept_w
     assert np.mean(values[2:]) == pytest.approx(-2, abs=0.05)
     assert {(e.size.preferred.type, e.size.preferred.method) for e in events} == {("M", "family")}
     assert (blind.size.magnitudes, blind.size.absent) == ((), "no noise window")
+
+
+def test_a_small_event_does_not_take_the_magnitude_of_a_large_one_that_follows_within_its_window(tmp_path):
+    quakes = [quake(30, 30), quake(60, 3), quake(65.5, 300, family=1), quake(90, 3), quake(94, 300, family=1)]
+    config = write_calibrated_project(tmp_path, record(quakes, 120), FIXED, grid="")
+    import_templates(config, quakes[:3:2])
+
+    first, *others = events = run_replay(config).events
+
+    assert_finds(events, quakes)
+    assert [e.size.preferred.value - first.size.preferred.value for e in others[::2]] == pytest.approx(
+        [-1, -1], abs=0.2
+    )
 
 
 def test_with_no_responses_and_no_reference_there_is_a_relative_size_and_no_magnitude(tmp_path):

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from quakesift.detection.results import Coverage
+from quakesift.results import Coverage
 from quakesift.statistics import clustering, groupings
 from quakesift.statistics.clustering import NAMES, gamma_shape, measure
 from quakesift.statistics.observed import Observed, suspected_outages, working_spans

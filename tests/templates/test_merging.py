@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.cluster import hierarchy
 
 from quakesift.demo.synthetic import place
-from quakesift.detection.results import Arrival, Source, TemplateKey
+from quakesift.results import Arrival, Source, TemplateKey
 from quakesift.templates.merging import merges, neighbour_pairs, similarity, upgma
 from quakesift.templates.template import Template
 

@@ -67,7 +67,8 @@ export function duration(seconds) {
 
 export const EVENT_COLUMNS = {
   Time: (event) => eventLink(event.event_id, moment(event.time)),
-  Size: (event) => magnitude(event) || el("span", { class: "note" }, fixed(event.relative_size, 1).replace(/.+/, "rel. $&")),
+  // Beside magnitudes, a relative size would be taken for one.
+  Size: (event) => magnitude(event) || (event.relative_size != null && event.magnitude_note.startsWith("no responses") && `rel. ${fixed(event.relative_size, 1)}`),
   Latitude: (event) => fixed(event.latitude, 4),
   Longitude: (event) => fixed(event.longitude, 4),
   "Depth (km)": (event) => [fixed(event.depth_km, 2), event.grid_edge && el("span", { class: "warn" }, " edge")],

@@ -27,6 +27,7 @@ export async function live({ project, every }) {
 
   function update(state) {
     const { daemon } = state;
+    const isWorking = ({ behind_s, coverage }) => behind_s != null && behind_s + daemon.silence_s < LATE_S && (coverage ?? 1) >= 0.5;
     const working = daemon.stations.filter(isWorking).length;
     tiles.replaceChildren(
       tile("Daemon", daemon.status, MOODS[daemon.status], `${count(daemon.templates)} templates`),
@@ -40,7 +41,7 @@ export async function live({ project, every }) {
     nothing.hidden = Boolean(daemon.response);
     chart.hidden = !daemon.response;
     fill(events, state.events, EVENT_COLUMNS, "No events yet.");
-    fill(stations, daemon.stations.toSorted((a, b) => isWorking(a) - isWorking(b)), STATION_COLUMNS);
+    fill(stations, daemon.stations.map((one) => ({ ...one, works: isWorking(one) })).sort((a, b) => a.works - b.works), STATION_COLUMNS);
   }
 
   update(first);
@@ -52,14 +53,13 @@ export async function live({ project, every }) {
     await redraw(chart, ...response(state));
     if (wasHidden) await Plotly.Plots.resize(chart);
   });
-  return [tiles, problems, panel("Network response", "", nothing, chart), panel("Newest events", "most", events), panel("Stations, those in trouble first", "third", stations)];
+  return [tiles, problems, panel("Network response", "", nothing, chart), panel("Newest events", "most", events), panel("Stations, those in trouble first", "third", stations, note("Latency is by the clock; behind, against the newest record."))];
 }
 
-const isWorking = (station) => station.behind_s != null && station.behind_s < LATE_S && (station.coverage ?? 1) >= 0.5;
 const STATION_COLUMNS = {
-  Station: (station) => el("span", { class: isWorking(station) ? "" : "bad" }, station.station),
+  Station: (station) => el("span", { class: station.works ? "" : "bad" }, station.station),
   Latency: (station) => duration(station.latency_s) || "no data",
-  "Behind others": (station) => duration(station.behind_s == null ? null : Math.max(station.behind_s, 0)),
+  Behind: (station) => duration(station.behind_s == null ? null : Math.max(station.behind_s, 0)),
   Coverage: (station) => (station.coverage == null ? "" : `${Math.round(100 * station.coverage)}%`),
 };
 

@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from quakesift.arrays import Array, Floats, Ints
+from quakesift.gpu.choice import Choice, open_device
 from quakesift.kernels.bank import Bank, lag_counts
 from quakesift.kernels.beam import Steering
 from quakesift.kernels.correlation import unit_waveforms
-from quakesift.kernels.devices import Choice, open_device
 from quakesift.kernels.matching import find_matches_above_rms
 
 _MATCH = np.dtype([("template", np.int64), ("sample", np.int64), ("cc", np.float64)])

@@ -5,10 +5,10 @@ from scipy import ndimage
 
 from quakesift.arrays import Floats
 from quakesift.detection.locating import describe, place, refine
-from quakesift.detection.results import Source
 from quakesift.detection.search import Exhaustive
 from quakesift.detection.stacking import Features, Peak, Stacker, sensors_by_row
 from quakesift.kernels.windows import moving_kurtosis
+from quakesift.results import Source
 from quakesift.timebase import Span
 from quakesift.waveforms.block import Block
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from quakesift.catalog.external import KnownEvent
-from quakesift.detection.results import Arrival, Source
 from quakesift.earth.models import TravelTimeModel
 from quakesift.earth.places import PHASES, Phase, Points, Site, epicentral_km, same_station
+from quakesift.results import Arrival, Source
 from quakesift.templates.cutting import Cutter
 from quakesift.templates.template import Template
 from quakesift.timebase import SECOND_NS, Span

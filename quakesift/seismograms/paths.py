@@ -4,8 +4,8 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 from quakesift.detection.geometry import MODEL_ERROR
-from quakesift.detection.results import Source
 from quakesift.earth.places import Phase, Site, separation_km
+from quakesift.results import Source
 from quakesift.waveforms.block import Block
 
 _VP_VS = 1.73  # for a station that has the time of only one phase

@@ -7,9 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from quakesift.arrays import Array, Floats
-from quakesift.detection.results import Detection, Source
 from quakesift.notices import Fault, Notices
-from quakesift.source.paths import Path, delays_s, paths
+from quakesift.results import Detection, Source
+from quakesift.seismograms.paths import Path, delays_s, paths
+from quakesift.templates.layout import Layout
+from quakesift.templates.template import Template
 from quakesift.timebase import SECOND_NS, Span, seconds_to_ns, union
 from quakesift.waveforms.block import Block
 from quakesift.waveforms.feed import Feed, RecordSource
@@ -18,6 +20,7 @@ from quakesift.waveforms.records import Record
 from quakesift.waveforms.responses import UnusableResponseError
 from quakesift.waveforms.traces import Traces, is_clipped
 
+_OVERTAKING = 2.5  # a coda does not grow by this much
 _JOINED_NS, _STRETCH_NS = 20 * SECOND_NS, 300 * SECOND_NS
 
 
@@ -103,6 +106,25 @@ class Recording:
         timebase = self.recorder.feed.timebase
         first = max(0, timebase.nearest_sample(self._at_ns(start_s)) - self.block.span.start)
         return self.block.data[row, first : first + timebase.samples(duration_s)].astype(np.float64)
+
+    def windows_under(self, template: Template, time_ns: int, margin: int = 0) -> Floats:
+        """[channel, sample] under a template whose origin is at this time, and `margin` more either side."""
+        feed = self.recorder.feed
+        origin = feed.timebase.nearest_sample(time_ns)
+        layout = Layout.of_channels(
+            feed.read(template.extent.widened(margin - origin, margin + origin)), template.channels
+        )
+        samples = (template.moveouts - template.extent.start)[:, None] + np.arange(template.length + 2 * margin)
+        return np.take_along_axis(layout.data, samples, 1).astype(np.float64)
+
+    def is_overtaken(self, path: Path, until_s: float) -> bool:
+        """Whether something far louder comes by this time, after this event's own waves should have peaked."""
+        peaked_s = 1.1 * path.s_s + 0.2 * self.recorder.length_s
+        own, later = (
+            max(np.nanmax(abs(self.conditioned(row, start_s, stop_s - start_s)), initial=0) for row in path.rows)
+            for start_s, stop_s in ((path.p_s, peaked_s), (peaked_s, until_s))
+        )
+        return bool(later > _OVERTAKING * own)
 
     def noise_power(self, path: Path, row: int) -> float | None:
         """Before P. None if most of that window is missing."""

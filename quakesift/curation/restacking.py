@@ -8,10 +8,10 @@ import numpy as np
 
 from quakesift.arrays import Floats
 from quakesift.config.library import StackMethod
-from quakesift.detection.results import TemplateKey
+from quakesift.curation.relocating import Relocator
+from quakesift.results import TemplateKey
 from quakesift.templates.cutting import Cutter
 from quakesift.templates.family import Family
-from quakesift.templates.relocating import Relocator
 from quakesift.templates.stacks import band_limited, stack
 from quakesift.templates.template import Stack, Template
 
