@@ -38,9 +38,8 @@ class MechanismFinder:
         place = places[np.array([middle])]
         if not (found := mechanism(self._motions(template, place))):
             return None
-        where = (float(column[0]) for column in vars(place).values())
         measured_at_ns = None if template.stack else template.time_ns
-        return FamilyMechanism(found, template.key.version, measured_at_ns, next(where), next(where), next(where))
+        return FamilyMechanism(found, template.key.version, measured_at_ns, *place.rounded(0))
 
     def _motions(self, template: Template, place: Points) -> list[Motion]:
         scales = true_scales([member.amplitudes for _, member in self.catalogue.measurements.members(template.key.id)])

@@ -208,12 +208,11 @@ class Locator:
 
     def _hypocentre(self, index: int, places: Points, errors_km: Floats) -> Hypocentre:
         """It keeps its detection's warning of the grid's edge."""
-        place = (
-            round(float(column[index]), digits) for column, digits in zip(vars(places).values(), (6, 6, 4), strict=True)
-        )
-        errors = round(float(np.hypot(*errors_km[:2])), 4), round(float(errors_km[2]), 4)
         return Hypocentre(
-            next(place), next(place), next(place), *errors, self.subjects[index].leader.source.hypocentre.grid_edge
+            *places.rounded(index),
+            round(float(np.hypot(*errors_km[:2])), 4),
+            round(float(errors_km[2]), 4),
+            self.subjects[index].leader.source.hypocentre.grid_edge,
         )
 
     def _snippets(self, pairs: Ints) -> list[Snippets]:

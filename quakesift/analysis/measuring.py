@@ -1,5 +1,6 @@
 """Sizing and picking the events that are waiting for it, the same in the daemon and in replay."""
 
+import logging
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -21,7 +22,9 @@ from quakesift.source.repeaters import signature_of
 from quakesift.source.results import Estimate, Measurement, Scale
 from quakesift.source.sizing import Calibration, size_of
 from quakesift.templates.template import Template
-from quakesift.timebase import LATEST_NS, Span, seconds_to_ns
+from quakesift.timebase import LATEST_NS, Span, iso, seconds_to_ns
+
+log = logging.getLogger(__name__)
 
 BATCH = 50
 LONGEST_READ_NS = seconds_to_ns(LONGEST_CODA_S + 600)  # either side of an origin
@@ -84,7 +87,17 @@ class Measurer:
         return needs_ns.widened(*map(feed.timebase.time_ns, (feed.look_back, feed.look_ahead + feed.timebase.frame)))
 
     def _examine(self, recording: Recording, members: Sequence[Detection]) -> _Result:
-        measured, picks = self._measurement(recording, self._kin(members)), self._picks(recording, members[0].template)
+        """One event whose records defeat a method must not hold up all those behind it."""
+        try:
+            measured, picks = (
+                self._measurement(recording, self._kin(members)),
+                self._picks(recording, members[0].template),
+            )
+        except (ValueError, IndexError, ArithmeticError) as error:
+            log.exception("the event at %s could not be measured", iso(recording.time_ns))
+            return _Result(
+                recording.time_ns, self._reads_ns(members[0]), Measurement(absent=f"failed: {error}"[:200]), Picks()
+            )
         return _Result(recording.time_ns, self._reads_ns(members[0], bool(recording.clipped)), measured, picks)
 
     def _picks(self, recording: Recording, key: TemplateKey | None) -> Picks:
@@ -112,16 +125,7 @@ class Measurer:
             "size": relative_size(recording),
         }
         estimates = {scale: estimate for scale, estimate in found.items() if estimate}
-        if estimates.keys() - {"size"}:
-            absent = ""
-        elif not noise_powers(recording):
-            absent = "clipped, and its coda's end is not on record" if recording.clipped else "no noise window"
-        elif 2 * sum(recording.is_overtaken(p, p.s_s + self._recorder.length_s) for p in recording.paths) > len(
-            recording.paths
-        ):
-            absent = "under the waves of a larger event"
-        else:
-            absent = f"{'too faint' if has_responses else 'no responses'}, and no reference in a family"
+        absent = "" if estimates.keys() - {"size"} else _why_no_magnitude(recording, has_responses)
         if not (match and match.template):
             return Measurement(estimates, absent)
         template, first = self._template(match.template), self._template(TemplateKey(match.template.id))
@@ -157,3 +161,11 @@ class Measurer:
             amplitudes = own_amplitudes(first, self._recorder, self._centre_hz)
             references["M"] = [Measurement({"M": Estimate(first.magnitude, 0, 0)}, amplitudes=amplitudes)]
         return {scale: Calibration.of(scale, members) for scale, members in references.items() if members}
+
+
+def _why_no_magnitude(recording: Recording, has_responses: bool) -> str:
+    if not noise_powers(recording):
+        return "clipped, and its coda's end is not on record" if recording.clipped else "no noise window"
+    if 2 * len(recording.overtaken) > len(recording.paths):
+        return "under the waves of a larger event"
+    return f"{'too faint' if has_responses else 'no responses'}, and no reference in a family"

@@ -1,7 +1,7 @@
 """The catalogue as QuakeML 1.2, written event by event."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
@@ -71,18 +71,16 @@ def _event(dossier: Dossier, contents: Contents) -> str:
 
 def _origins(element: Element, dossier: Dossier, contents: Contents) -> str:
     """The detected one and those from relocation. Returns the id of the preferred one, which is the last."""
-    event, values = dossier.event, described(dossier.event)
+    event, values, picks = dossier.event, described(dossier.event), dossier.picks if contents.arrivals else ()
     if not dossier.origins or (contents.origins and dossier.members):
         place = dossier.members[0].source.hypocentre if dossier.origins else event.hypocentre
         child = _origin(element, event, event.method, event.detected_ns, place)
         _put(child, {"quality/usedStationCount": event.stations})
-    picked = {(pick.channel, pick.phase) for pick in dossier.picks} if contents.arrivals else set()
+        _arrivals(child, event, () if dossier.origins else picks, ())
     for origin in dossier.origins[0 if contents.origins else -1 :]:
         child = _origin(element, event, origin.method, origin.time_ns, origin.hypocentre)
         _quality(child, origin)
-        for residual in origin.residuals:
-            if (residual.channel, residual.phase) in picked:
-                _arrival(child, event, residual)
+        _arrivals(child, event, picks, origin.residuals)
     _comment(child, _pairs({key: values[key] for key in _IN_THE_COMMENT}))
     return child.get("publicID", "")
 
@@ -119,21 +117,18 @@ def _quality(child: Element, origin: Origin) -> None:
         _put(child, {"preferredDescription": "confidence ellipsoid", "confidenceLevel": 95}, "originUncertainty/")
 
 
-def _arrival(origin: Element, event: Event, residual: Residual) -> None:
-    pick_id = _pick_id(event, residual)
-    values = {
-        "pickID": pick_id,
-        "phase": residual.phase,
-        "timeResidual": residual.residual_s,
-        "timeCorrection": residual.correction_s,
-        "timeWeight": residual.weight,
-        "azimuth": round(residual.azimuth_deg % 360, 1),
-        "distance": round(residual.distance_km / _KM_PER_DEGREE, 6),
-    }
-    _put(SubElement(origin, "arrival", publicID=f"{pick_id}/arrival/{event.revision}"), values)
+def _arrivals(origin: Element, event: Event, picks: Sequence[Pick], residuals: Sequence[Residual]) -> None:
+    """Only an origin from picks has residuals."""
+    fits = {(residual.channel, residual.phase): residual for residual in residuals}
+    for number, pick in enumerate(picks, 1):
+        child = SubElement(origin, "arrival", publicID=f"{origin.get('publicID')}/arrival/{number}")
+        _put(child, {"pickID": _pick_id(event, pick), "phase": pick.phase})
+        if fit := fits.get((pick.channel, pick.phase)):
+            _put(child, {"timeResidual": fit.residual_s, "timeCorrection": fit.correction_s, "timeWeight": fit.weight})
+            _put(child, {"azimuth": fit.azimuth_deg, "distance": round(fit.distance_km / _KM_PER_DEGREE, 6)})
 
 
-def _pick_id(event: Event, pick: Pick | Residual) -> str:
+def _pick_id(event: Event, pick: Pick) -> str:
     return f"{_PREFIX}/pick/{event.event_id}/{re.sub(r'[^A-Za-z0-9._-]', '_', pick.channel)}/{pick.phase}"
 
 

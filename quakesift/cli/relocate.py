@@ -114,10 +114,9 @@ def relocate_hypodd(control: Path, output: Path | None) -> None:
             run.times_ns[index] + seconds_to_ns(round(found.shifts_s[index], 4)),
             found.errors_km[index],
         )
-        place = [round(float(column[index]), 6) for column in vars(found.places).values()]
         quality = np.round([np.hypot(*errors_km[:2]), errors_km[2], found.rms_s[index]], 4).tolist()
         rest = [*quality, run.ids[found.clusters[index]], "yes"] if found.clusters[index] >= 0 else [*[None] * 4, "no"]
-        return [run.ids[index], iso(time_ns), *place, *rest]
+        return [run.ids[index], iso(time_ns), *found.places.rounded(index), *rest]
 
     with open_output(output) as file:
         file.writelines(csv_lines(_HYPODD_COLUMNS, map(row, range(len(run.ids)))))

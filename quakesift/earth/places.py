@@ -48,6 +48,11 @@ class Points:
     def __getitem__(self, which: Array) -> "Points":
         return Points(self.latitude[which], self.longitude[which], self.depth_km[which])
 
+    def rounded(self, index: int) -> tuple[float, float, float]:
+        """One point, to a tenth of a metre."""
+        latitude, longitude, depth_km = (float(column[index]) for column in vars(self).values())
+        return round(latitude, 6), round(longitude, 6), round(depth_km, 4)
+
     def moved(self, shifts_km: Floats) -> "Points":
         """By short steps of [point, (east, north, down)]."""
         east_km, north_km, down_km = shifts_km.T

@@ -95,7 +95,7 @@ def relocate(
     errors_km = _bootstrap(
         equations, residuals_s, differences.correlated, schedule[-1], clusters, resamplings, progress
     )
-    totals = (
+    squares, weights = (
         np.bincount(links.ray_events, _ray_totals(links, equations.squared_weights * power), count)
         for power in (residuals_s**2, 1)
     )
@@ -106,7 +106,7 @@ def relocate(
         clusters,
         errors_km,
         errors_km * special.stdtrit(np.maximum(rays_per_event - 4, 1), 0.975)[:, None],
-        np.sqrt(next(totals) / next(totals).clip(1e-300)),
+        np.sqrt(squares / weights.clip(1e-300)),
         [links.ray_routes[own] for own in split],
         [traced.azimuths_deg[own] for own in split],
     )

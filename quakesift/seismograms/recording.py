@@ -126,6 +126,11 @@ class Recording:
         )
         return bool(later > _OVERTAKING * own)
 
+    @cached_property
+    def overtaken(self) -> list[Path]:
+        """Those on which that happens within a template's S window."""
+        return [path for path in self.paths if self.is_overtaken(path, path.s_s + 0.8 * self.recorder.length_s)]
+
     def noise_power(self, path: Path, row: int) -> float | None:
         """Before P. None if most of that window is missing."""
         length_s = self.recorder.length_s

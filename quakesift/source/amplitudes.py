@@ -45,14 +45,8 @@ def family_amplitudes(
     to which noise adds nothing on average. Either may come out below zero.
     """
     noises, windows = noise_powers(recording), recording.windows_under(template, time_ns)
-    for path in recording.paths:
-        if recording.is_overtaken(path, path.s_s + 0.8 * recording.recorder.length_s):
-            noises = {
-                channel: power for channel, power in noises.items() if channel not in map(recording.channel, path.rows)
-            }
-    rows = [
-        row for row, channel in enumerate(template.channels) if channel in noises and np.isfinite(windows[row]).all()
-    ]
+    usable = noises.keys() - {recording.channel(row) for path in recording.overtaken for row in path.rows}
+    rows = [row for row, name in enumerate(template.channels) if name in usable and np.isfinite(windows[row]).all()]
     if not rows:
         return {}
     channels, waveforms = [template.channels[row] for row in rows], template.waveforms[rows].astype(np.float64)
@@ -62,9 +56,8 @@ def family_amplitudes(
     else:
         # The template's own noise is no part of what the event shares with it.
         clean = np.maximum(waveforms.var(axis=1) - template.noise[rows] ** 2, waveforms.var(axis=1) / 4)
-        amplitudes = np.mean(windows[rows] * (waveforms - waveforms.mean(axis=1, keepdims=True)), axis=1) / np.sqrt(
-            clean
-        )
+        centred = waveforms - waveforms.mean(axis=1, keepdims=True)
+        amplitudes = np.mean(windows[rows] * centred, axis=1) / np.sqrt(clean)
     return {
         channel: float(f"{amplitude / _gain(recording.recorder, channel, time_ns, band_centre_hz):.5g}")
         for channel, amplitude in zip(channels, amplitudes, strict=True)

@@ -32,5 +32,8 @@ def rate_change(times_ns: Ints, covered_ns: Sequence[Span], recent_ns: Span, bac
     if recent_days and before_days:
         share = recent_days / (recent_days + before_days)
         p_value = float(special.bdtrc(recent - 1, recent + before, share)) if recent else 1.0
-    rates = (count / days if days else None for count, days in ((recent, recent_days), (before, before_days)))
-    return RateChange(recent, next(rates), next(rates), p_value)
+    recent_rate, rate_before = (
+        recent / recent_days if recent_days else None,
+        before / before_days if before_days else None,
+    )
+    return RateChange(recent, recent_rate, rate_before, p_value)

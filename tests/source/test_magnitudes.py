@@ -12,6 +12,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from quakesift.analysis import measuring
 from quakesift.config.analysis import MagnitudesTable
 from quakesift.config.loading import load_config
 from quakesift.demo import synthetic
@@ -195,6 +196,13 @@ def test_clipped_records_give_a_duration_magnitude_and_no_local_one(tmp_path):
         expected.append(-0.87 + 2 * math.log10(km / synthetic.VS_KM_S - km / synthetic.VP_KM_S + 5) + 0.0035 * km)
     assert list(magnitudes(event)) == ["Md"]
     assert event.size.preferred.value == pytest.approx(np.median(expected), abs=0.15)
+
+
+def test_an_event_that_cannot_be_measured_says_so_and_holds_up_no_other(tmp_path, monkeypatch):
+    failures = iter([True, False])
+    monkeypatch.setattr(measuring, "relative_size", lambda _: 1 / 0 if next(failures) else None)
+    events = run_replay(write_calibrated_project(tmp_path, record([quake(30), quake(60)], 80), FIXED)).events
+    assert [event.size.absent for event in events] == ["failed: division by zero", ""]
 
 
 def test_one_clipped_station_is_left_out(tmp_path):

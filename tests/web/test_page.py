@@ -1,12 +1,13 @@
 """The page in a real browser, against a real daemon."""
 
 import json
+import re
 
 from quakesift.config.loading import load_config
 from quakesift.timebase import iso
 
 from browsers import VIEWS, browser, needs_browser
-from processes import ask, covered_until_ns, daemon, free_port, live_tables, playback
+from processes import ask, covered_until_ns, daemon, fetch, free_port, live_tables, playback, quakesift
 from scenario import FIXED, SOURCES, at, cli, quake, read_result, record, write_project
 
 MARKUP = "<img src=x onerror=alert(1)>"
@@ -17,7 +18,7 @@ QUAKES = [quake(40, 30), quake(80, 20), quake(120, 1.2)]
 def test_events_appear_with_no_reload_their_waveforms_draw_and_verdicts_persist(tmp_path):
     port = free_port()
     records = record(QUAKES, 200, rate_hz=50)
-    extra = f"[project]\nname = '{MARKUP}'\n{FIXED}[noise]\nbin_s = 60\n{live_tables(port)}"
+    extra = f"[project]\nname = '{MARKUP}'\n{FIXED}[noise]\nbin_s = 60\n[relocation]\nlive = true\n{live_tables(port)}"
     config = write_project(tmp_path, records, extra)
     place = ",".join(map(str, list(vars(SOURCES[0]).values())[:3]))
     (tmp_path / "known.csv").write_text(
@@ -38,7 +39,7 @@ def test_events_appear_with_no_reload_their_waveforms_draw_and_verdicts_persist(
             page.wait_for_selector("text=Threshold")
             assert page.evaluate("window.sameDocument")
             assert max(page.evaluate("document.querySelector('.plot').data[0].y.filter(Number)")) > 8
-            run.wait_until(lambda: covered_until_ns(config) > at(150))
+            run.wait_until(lambda: covered_until_ns(config) > at(150) and read_result(config).events[1].is_relocated)
         page.click("tr:has(td:text-is('M 1.8')) a >> nth=0")
         page.wait_for_selector("text=Predicted S")
         data, template, *_ = page.evaluate("document.querySelector('.plot').data.map((trace) => trace.y.length)")
@@ -85,3 +86,12 @@ def test_events_appear_with_no_reload_their_waveforms_draw_and_verdicts_persist(
     config.write_text(config.read_text() + "[beam]\nthreshold_mad = 900\n[matching]\nlevel = 900\n")
     assert cli("replay", config).status == 0
     assert [(event.event_type, event.status) for event in read_result(config).events] == [("quarry blast", "confirmed")]
+
+
+def test_the_live_demo_serves_its_page_while_it_plays_and_stops_when_told(tmp_path):
+    with quakesift(tmp_path / "demo.log", "demo", "--live", tmp_path / "demo") as demo:
+        demo.wait_for_log("playing")
+        address = re.search(r"Open http://(.*)/", demo.log)[1]
+        demo.wait_until(lambda: '"status": "ok"' in fetch(address, "/api/live")[1])
+        assert "<title>Quakesift</title>" in fetch(address, "/")[1]
+        demo.stop()
