@@ -33,7 +33,7 @@ SLOT_S, NEAR_S = 100, 4  # for each planted event; within which its origin must 
 STRETCH_S = 20
 NOISY_BELOW_BEAM = 0.4  # its best channels are then twice as loud as the noise; lower still, none shows it
 LADDER = (0.0, 2.8)  # the magnitudes tried
-NULL_COPIES, FALSE_ALARMS = 3, 3  # so one in two hours
+NULL_COPIES = 3  # of the two hours of noise, with one false alarm allowed for each
 LOW_THRESHOLDS = "[beam]\nthreshold_mad = 4\n[matching]\nlevel = 4\n"
 
 
@@ -62,11 +62,11 @@ def _local_magnitude(stream: obspy.Stream) -> float:
 
 
 class Bench:
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, null_copies: int = NULL_COPIES) -> None:
         self._folder, self._made = folder, 0
         # Not the accelerometer: its noise is under one count, so any planted event would stand out of it.
         self.record = obspy.read(DATA / NAME / "waveforms" / "*").select(channel="?H?").merge(fill_value="interpolate")
-        self._nulls = [self._project(TRIAL, seed, LOW_THRESHOLDS)[0] for seed in range(NULL_COPIES)]
+        self._nulls = [self._project(TRIAL, seed, LOW_THRESHOLDS)[0] for seed in range(null_copies)]
         self._beam_bar = self._bar([])
 
     def half_found(self, shock: Aftershock) -> dict[str, float]:
@@ -106,7 +106,7 @@ class Bench:
     def _bar(self, library: list[Template]) -> float:
         """The margin over the low threshold that allows the same number of false alarms to every method."""
         margins = sorted((d.score / d.threshold for null in self._nulls for d in _detect(null, library)), reverse=True)
-        return margins[FALSE_ALARMS]
+        return margins[len(self._nulls)]
 
     def _project(
         self,

@@ -1,7 +1,13 @@
+import os
+
 import pytest
 from hypothesis import settings
 
 from quakesift.kernels.threads import available_cores
+
+# For the workers and the many processes that they start: no idle threads that spin, and no compiling at each start.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 # The same examples on every run. No deadline, because the first call of a kernel compiles it.
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)

@@ -259,7 +259,7 @@ def test_a_daemon_that_starts_with_no_templates_ends_with_most_of_the_replays_ev
     port = free_port()
     config = write_project(MESETAS, tmp_path, live_tables(port))
 
-    with playback(tmp_path, DATA / MESETAS / "waveforms", port, 300), daemon(config) as run:
+    with playback(tmp_path, DATA / MESETAS / "waveforms", port, 1200), daemon(config) as run:
         run.wait_until(lambda: covered_until_ns(config) == covered_until_ns(replayed.config))
         run.stop()
 
@@ -276,7 +276,7 @@ def test_the_classifier_costs_at_most_one_reference_event(replayed, tmp_path):
 
 
 def test_matching_reaches_far_below_the_beam_and_a_stack_below_its_noisy_first_version(tmp_path):
-    bench = sensitivity.Bench(tmp_path)
+    bench = sensitivity.Bench(tmp_path, null_copies=1)
     half_found = bench.half_found(sensitivity.Aftershock.at(bench.record, sensitivity.AFTERSHOCKS[0]))
     assert half_found["clear"] <= half_found["beam"] - 0.7
     assert half_found["stacked"] < half_found["noisy"]

@@ -19,8 +19,8 @@ LEAST_MECHANISMS, MOST_MECHANISMS = 8, 20_000
 _FRICTIONS = np.arange(0.2, 0.81, 0.05)
 _CHOICES, _SHEAR_STEPS = 12, 100
 # Where both planes are about as unstable, the one that slips along its shear is the fault. By instability alone a
-# third of such choices are wrong, which takes about 0.15 off a shape ratio under 0.5.
-_MISFIT_WEIGHT = 0.5
+# third of such choices are wrong, which takes about 0.2 off a shape ratio from 0.3 to 0.5.
+_MISFIT_WEIGHT = 0.7
 _BASIS = np.array(  # of the symmetric tensors with no trace
     [
         [[1, 0, 0], [0, 0, 0], [0, 0, -1]],
@@ -74,19 +74,37 @@ def _shear_operator(normals: Floats) -> Floats:
 
 
 def _solve(normals: Floats, method: StressMethod, friction: float | None) -> tuple[Floats, float]:
-    """The tensor, and the mean angle between slip and shear. It starts from both planes of every mechanism."""
+    """The tensor, and the mean angle between slip and shear."""
     operators, slips, every = _shear_operator(normals), normals[::-1], np.arange(normals.shape[1])
-    components, faults = _fit(operators.reshape(-1, 3, 5), slips.reshape(-1, 3), False), np.zeros(0, int)
-    for _ in range(0 if friction is None else _CHOICES):
+    of_both = _fit(operators.reshape(-1, 3, 5), slips.reshape(-1, 3), False)
+
+    def merits(components: Floats) -> Floats:
+        """[either plane, mechanism]: how like a fault."""
         instability = _instability(np.tensordot(components, _BASIS, 1), normals, friction or 0)
-        last, faults = faults, (instability - _MISFIT_WEIGHT * _misfits(operators @ components, slips)).argmax(axis=0)
-        if np.array_equal(last, faults):
-            break
-        components = _fit(operators[faults, every], slips[faults, every], method == "variable-shear")
-    angles = _misfits(operators @ components, slips)
-    return np.tensordot(components, _BASIS, 1), float(
-        np.degrees(np.mean(angles[faults, every] if faults.size else angles))
-    )
+        return instability - _MISFIT_WEIGHT * _misfits(operators @ components, slips)
+
+    def settled(components: Floats) -> Floats:
+        faults = np.zeros(0, int)
+        for _ in range(_CHOICES):
+            last, faults = faults, merits(components).argmax(axis=0)
+            if np.array_equal(last, faults):
+                break
+            components = _fit(operators[faults, every], slips[faults, every], method == "variable-shear")
+        return components
+
+    if friction is None:
+        components, angles = of_both, _misfits(operators @ of_both, slips)
+    else:
+        components = max(map(settled, _starts(of_both)), key=lambda one: merits(one).max(axis=0).mean())
+        angles = _misfits(operators @ components, slips)[merits(components).argmax(axis=0), every]
+    return np.tensordot(components, _BASIS, 1), float(np.degrees(angles.mean()))
+
+
+def _starts(components: Floats) -> list[Floats]:
+    """From the fit to both planes, whose shape ratio is too low and whose first two axes may be swapped."""
+    (*compressive, third), _ = _principal(np.tensordot(components, _BASIS, 1))
+    tensors = [np.outer(third, third) - np.outer(first, first) for first in compressive]  # with a ratio of 0.5
+    return [tensor[[0, 1, 0, 0, 1], [0, 1, 1, 2, 2]] for tensor in tensors]
 
 
 def _misfits(shears: Floats, slips: Floats) -> Floats:

@@ -1,7 +1,6 @@
 """The magnitude above which a catalogue misses next to nothing, three ways. Each is None with too few events."""
 
 import numpy as np
-from scipy import stats
 
 from quakesift.arrays import Floats, Ints
 from quakesift.statistics.bvalues import MIN_EVENTS, b_of_mean, in_steps
@@ -40,6 +39,8 @@ def by_mbass(magnitudes: Floats) -> float | None:
     """The most significant change in the median slope of the incremental distribution (Amorèse 2007)."""
     if magnitudes.size < MIN_EVENTS:
         return None
+    from scipy import stats  # slow to load, and the daemon starts without it
+
     bins, counts = np.unique(in_steps(magnitudes, _BIN), return_counts=True)
     slopes = np.diff(np.log10(counts)) / np.diff(bins)
     breaks: list[tuple[float, int]] = []

@@ -85,19 +85,21 @@ def test_twenty_kills_leave_the_catalogue_and_the_topic_of_an_undisturbed_run(tm
     with playback(tmp_path, tmp_path / "waveforms", calm_port, 1000), daemon(calm) as run:
         run_to_the_end(run, calm)
 
-    progress = set()
-    with broker.running(), playback(tmp_path, tmp_path / "waveforms", port, 16):
-        for _ in range(20):
+    progress = [0]
+    with broker.running(), playback(tmp_path, tmp_path / "waveforms", port, 10):
+        for life in range(20):
             with daemon(config) as run:  # leaving this block is the SIGKILL
                 run.wait_for_log("running on the CPU")
-                time.sleep(moments.uniform(0, 2.5))
-            progress.add(covered_until_ns(config))
+                if life % 3:  # the others die while they recover
+                    run.wait_until(lambda: covered_until_ns(config) > min(progress[-1], at(SECONDS - 1)))
+                time.sleep(moments.uniform(0, 0.7))
+            progress.append(covered_until_ns(config))
         with daemon(config) as run:
             run_to_the_end(run, config)
         messages = broker.messages()
 
     events, undisturbed = read_result(config).events, read_result(calm).events
-    assert len(progress) >= 5
+    assert len(set(progress)) >= 5
     assert_same_events(events, undisturbed)
     assert_same_events(events, replayed)
     assert [event.event_id for event in events] == [event.event_id for event in undisturbed]

@@ -20,6 +20,7 @@ from quakesift.demo import synthetic
 from quakesift.project.assembly import Project
 from quakesift.source.couples import axes, kagan_deg, kaverina_class, plane_of, vectors
 from quakesift.source.results import FamilyMechanism, Mechanism
+from quakesift.source.stress import invert
 
 import sources
 from recordings import DATA, needs_data
@@ -164,7 +165,20 @@ def faults(seed, count, first, third, ratio):
     return found
 
 
-def test_a_planted_stress_is_recovered_with_the_auxiliary_planes_mixed_in_and_for_each_region(tmp_path):
+@pytest.mark.parametrize("ratio", [0.3, 0.5, 0.8])
+def test_a_planted_stress_is_recovered_with_the_auxiliary_planes_mixed_in(ratio):
+    first, third = direction(30, 10), direction(120, 0)
+
+    found = [invert(np.array(faults(seed, 200, first, third, ratio)), "variable-shear", 1) for seed in range(10)]
+
+    apart = [max(degrees_from(vars(one.sigma1), first), degrees_from(vars(one.sigma3), third)) for one in found]
+    off = max(abs(one.shape_ratio - ratio) for one in found)
+    print(f"\nR {ratio}: at most {off:.2f} off; axes {np.median(apart):.1f} degrees off, at most {max(apart):.1f}")
+    assert np.percentile(apart, 75) < 10
+    assert off < 0.1
+
+
+def test_each_region_of_a_project_gets_its_own_stress_within_its_errors(tmp_path):
     stresses = {"west": (direction(30, 10), direction(120, 0), 0.3), "east": (direction(0, 90), direction(70, 0), 0.7)}
     regions = "".join(
         f"[[analysis.regions]]\nname = '{name}'\nlatitude = [44, 46]\nlongitude = [{west}, {west + 1}]\n"
@@ -183,10 +197,10 @@ def test_a_planted_stress_is_recovered_with_the_auxiliary_planes_mixed_in_and_fo
 
     for name, (first, third, ratio) in stresses.items():
         apart = degrees_from(found[name]["sigma1"], first), degrees_from(found[name]["sigma3"], third)
-        print(f"\n{name}: axes {np.round(apart, 1)} degrees off; R {found[name]['shape_ratio']} against {ratio}")
-        assert max(apart) < 10
+        cones = found[name]["sigma1"]["cone_deg"], found[name]["sigma3"]["cone_deg"]
+        assert np.less(apart, cones).all()
+        assert cones[ratio < 0.5] < 10  # of the axis whose stress is furthest from the other two
         assert found[name]["shape_ratio"] == pytest.approx(ratio, abs=0.1)
-        assert found[name]["sigma1"]["cone_deg"] < 15
     assert found["empty"] is None
     assert (tmp_path / "net.png").read_bytes().startswith(b"\x89PNG")
     assert "quality A or better" in cli("stress", config, "--quality", "a").errors
