@@ -26,11 +26,11 @@ RATE_HZ, EVERY_S, PER_FAULT = 50, 7, 1000
 SPEEDS_KM_S = {"P": synthetic.VP_KM_S, "S": synthetic.VS_KM_S}
 
 
-def on_faults(count: int, rng: np.random.Generator) -> np.ndarray:
-    """[event, (east, north, down)] in km, on squares of 2 km."""
+def on_faults(count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """[event, (east, north, down)] in km, on squares of 2 km; and each event's square."""
     fault, faults = rng.integers(count // PER_FAULT, size=count), count // PER_FAULT
     centres, axes = rng.uniform([-5, -5, 4], [5, 5, 8], (faults, 3)), np.linalg.qr(rng.normal(size=(faults, 3, 2)))[0]
-    return centres[fault] + np.einsum("eij,ej->ei", axes[fault], rng.uniform(-1, 1, (count, 2)))
+    return centres[fault] + np.einsum("eij,ej->ei", axes[fault], rng.uniform(-1, 1, (count, 2))), fault
 
 
 def records(places: list[Hypocentre], rng: np.random.Generator):
@@ -62,7 +62,7 @@ def detection(number: int, place: Hypocentre) -> Detection:
 
 def measure(folder: Path, count: int) -> str:
     rng = np.random.default_rng(0)
-    truth_km = on_faults(count, rng)
+    truth_km, faults = on_faults(count, rng)
     config = scenario.write_project(folder, records([synthetic.place(*km) for km in truth_km], rng), grid="")
     project = Project(load_config(config))
     detected = [detection(n, synthetic.place(*km)) for n, km in enumerate(truth_km + rng.normal(0, 0.25, (count, 3)))]
@@ -77,18 +77,29 @@ def measure(folder: Path, count: int) -> str:
 
         cost = run("relocate", config)
 
-        origins = [(Dossier(catalogue, event).origins or [None])[-1] for event in catalogue.events()]
+        found = accuracy(catalogue, truth_km, faults)
+    return f"{cost.seconds:.0f} s, {cost.gigabytes:.1f} GB; {found}; measuring took {each_ms:.0f} ms each"
+
+
+def accuracy(catalogue: Catalogue, truth_km: np.ndarray, faults: np.ndarray) -> str:
+    origins = [(Dossier(catalogue, event).origins or [None])[-1] for event in catalogue.events()]
     moved = np.flatnonzero([bool(origin and origin.cluster) for origin in origins])
     points = Points.of(*(origins[index].hypocentre for index in moved))
-    off_m = 1000 * (np.transpose([*points.projected(local_map(*synthetic.CENTRE)), points.depth_km]) - truth_km[moved])
-    clusters = np.array([origins[index].cluster for index in moved])
-    for cluster in set(clusters):
-        off_m[clusters == cluster] -= off_m[clusters == cluster].mean(axis=0)
-    held = np.mean(abs(off_m) <= 1000 * np.array([origins[index].intervals_km for index in moved]))
+    off_km = np.transpose([*points.projected(local_map(*synthetic.CENTRE)), points.depth_km]) - truth_km[moved]
+    names, clusters = np.unique([origins[index].cluster for index in moved], return_inverse=True)
+    intervals_km = np.array([origins[index].intervals_km for index in moved])
+
+    def off_centre_km(groups: np.ndarray) -> np.ndarray:
+        return abs(
+            off_km - np.transpose([np.bincount(groups, axis) for axis in off_km.T] / np.bincount(groups))[groups]
+        )
+
+    in_cluster_km, on_fault_km = off_centre_km(clusters), off_centre_km(faults[moved])
     return (
-        f"{cost.seconds:.0f} s, {cost.gigabytes:.1f} GB; {moved.size:,} relocated in {len(set(clusters))} clusters, "
-        f"median error {np.median(np.linalg.norm(off_m, axis=1)):.0f} m, {held:.0%} within their intervals; "
-        f"measuring took {each_ms:.0f} ms each"
+        f"{moved.size:,} relocated in {names.size} clusters, "
+        f"median error {1000 * np.median(np.linalg.norm(in_cluster_km, axis=1)):.0f} m, "
+        f"{np.mean(in_cluster_km <= intervals_km):.0%} within their intervals, "
+        f"or {np.mean(on_fault_km <= intervals_km):.0%} about their own fault's centroid"
     )
 
 

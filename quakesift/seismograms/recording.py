@@ -14,7 +14,7 @@ from quakesift.templates.layout import Layout
 from quakesift.templates.template import Template
 from quakesift.timebase import SECOND_NS, Span, seconds_to_ns, union
 from quakesift.waveforms.block import Block
-from quakesift.waveforms.feed import Feed, RecordSource
+from quakesift.waveforms.feed import Feed, Narrowed, RecordSource
 from quakesift.waveforms.inventory import Inventory
 from quakesift.waveforms.records import Record
 from quakesift.waveforms.responses import UnusableResponseError
@@ -22,6 +22,15 @@ from quakesift.waveforms.traces import Traces, is_clipped
 
 _OVERTAKING = 2.5  # a coda does not grow by this much
 _JOINED_NS, _STRETCH_NS = 20 * SECOND_NS, 300 * SECOND_NS
+
+
+@dataclass(frozen=True)
+class _Stretch:
+    """The records of some events, at their own stations alone: a large network has many times as many."""
+
+    stations: frozenset[str]
+    feed: Feed
+    traces: Traces
 
 
 @dataclass(frozen=True)
@@ -41,9 +50,7 @@ class Recorder:
         return Span(time_ns + seconds_to_ns(start_s), time_ns + seconds_to_ns(stop_s))
 
     def recording(self, time_ns: int, source: Source) -> "Recording":
-        return Recording(
-            self, time_ns, source, Traces(self.records, self.needs_ns(time_ns, source), self.inventory.wants)
-        )
+        return Recording(self, time_ns, source, self._stretch(self.needs_ns(time_ns, source), [source]))
 
     def recordings(self, detections: Sequence[Detection]) -> Iterator["Recording"]:
         """The same for many. Those that follow each other closely are read in one go, which is far quicker."""
@@ -56,9 +63,9 @@ class Recorder:
                 and len(whole_ns) < _STRETCH_NS
             ):
                 whole_ns, stop = union([whole_ns, spans_ns[stop]], _JOINED_NS)[0], stop + 1
-            self.feed.frames(self.feed.timebase.to_samples(whole_ns))
-            traces = Traces(self.records, whole_ns, self.inventory.wants)
-            yield from (Recording(self, one.time_ns, one.source, traces) for one in detections[first:stop])
+            stretch = self._stretch(whole_ns, [one.source for one in detections[first:stop]])
+            stretch.feed.frames(self.feed.timebase.to_samples(whole_ns))
+            yield from (Recording(self, one.time_ns, one.source, stretch) for one in detections[first:stop])
             first = stop
 
     def counts_per_m(self, channel: str, time_ns: int, frequencies_hz: Floats) -> Array | None:
@@ -70,6 +77,10 @@ class Recorder:
             self.notices.report(Fault.BAD_RESPONSE, channel, f"its response is not used: {error}")
             return None
 
+    def _stretch(self, span_ns: Span, sources: Sequence[Source]) -> _Stretch:
+        near = Narrowed(self.records, frozenset(arrival.station for source in sources for arrival in source.arrivals))
+        return _Stretch(near.stations, self.feed.fed_by(near), Traces(near, span_ns, self.inventory.wants))
+
 
 @dataclass(frozen=True)
 class Recording:
@@ -78,11 +89,11 @@ class Recording:
     recorder: Recorder
     time_ns: int
     source: Source
-    _traces: Traces
+    _stretch: _Stretch
 
     @cached_property
     def block(self) -> Block:
-        feed = self.recorder.feed
+        feed = self._stretch.feed
         return feed.read(feed.timebase.to_samples(self.recorder.needs_ns(self.time_ns, self.source)))
 
     @cached_property
@@ -92,7 +103,9 @@ class Recording:
     @cached_property
     def clipped(self) -> frozenset[str]:
         windows = (
-            self._traces.window(self.channel(row), self._at_ns(path.p_s), path.s_s - path.p_s + self.recorder.length_s)
+            self._stretch.traces.window(
+                self.channel(row), self._at_ns(path.p_s), path.s_s - path.p_s + self.recorder.length_s
+            )
             for path in self.paths
             for row in path.rows
         )
@@ -109,7 +122,7 @@ class Recording:
 
     def windows_under(self, template: Template, time_ns: int, margin: int = 0) -> Floats:
         """[channel, sample] under a template whose origin is at this time, and `margin` more either side."""
-        feed = self.recorder.feed
+        feed = self._stretch.feed if template.stations <= self._stretch.stations else self.recorder.feed
         origin = feed.timebase.nearest_sample(time_ns)
         layout = Layout.of_channels(
             feed.read(template.extent.widened(margin - origin, margin + origin)), template.channels
@@ -142,7 +155,7 @@ class Recording:
         """None if the channel is clipped, or has a gap or a fault in the window."""
         if self.channel(row) in self.clipped or np.isnan(self.conditioned(row, start_s, duration_s)).any():
             return None
-        return self._traces.window(self.channel(row), self._at_ns(start_s), duration_s)
+        return self._stretch.traces.window(self.channel(row), self._at_ns(start_s), duration_s)
 
     def counts_per_m(self, row: int, frequencies_hz: Floats) -> Array | None:
         return self.recorder.counts_per_m(self.channel(row), self.time_ns, frequencies_hz)

@@ -9,7 +9,7 @@ from typing import Protocol
 from quakesift.timebase import Span, union
 from quakesift.waveforms.block import Block, assemble
 from quakesift.waveforms.conditioning import Conditioner
-from quakesift.waveforms.records import Record
+from quakesift.waveforms.records import Record, station_of
 
 _FRAMES_AT_ONCE = 120  # bounds the raw samples in memory
 
@@ -29,6 +29,17 @@ class Pooled:
         return (record for source in self.sources for record in source.read(span_ns, wanted))
 
 
+@dataclass(frozen=True)
+class Narrowed:
+    """A source, less all but some stations."""
+
+    source: RecordSource
+    stations: frozenset[str]
+
+    def read(self, span_ns: Span, wanted: Callable[[str], bool]) -> Iterable[Record]:
+        return self.source.read(span_ns, lambda channel: wanted(channel) and station_of(channel) in self.stations)
+
+
 class Feed:
     """Keeps the frames used last, up to `capacity` samples per channel."""
 
@@ -40,6 +51,9 @@ class Feed:
         self._frames: OrderedDict[Span, Block] = OrderedDict()
         self._ahead: dict[Span, Future[dict[Span, Block]]] = {}
         self._reader = ThreadPoolExecutor(1, "read-ahead")
+
+    def fed_by(self, source: RecordSource) -> "Feed":
+        return Feed(source, self._conditioner, self._capacity * self.timebase.frame, self._workers)
 
     def read(self, span: Span) -> Block:
         return assemble(span, self.frames(span))
