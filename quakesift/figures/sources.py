@@ -5,29 +5,36 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.offsetbox import AnnotationBbox, OffsetImage
+from matplotlib.ticker import LogLocator
 
 from quakesift.arrays import Floats
-from quakesift.earth.places import Site, wrapped
+from quakesift.earth.places import Site, epicentral_km, wrapped
 from quakesift.figures.maps import finish_map
 from quakesift.figures.saving import BLUE, ORANGE, RED
 from quakesift.source.couples import vectors
 from quakesift.source.results import Stress
 from quakesift.views.overview import Document
 
-_PIXELS, _MOST_NETS = 80, 12
+_PIXELS, _MOST_NETS, _SITES = 80, 12, 2
 
 
 def mechanism_map(mechanisms: Sequence[Document], sites: Sequence[Site]) -> Figure:
     figure = Figure(figsize=(8, 6), layout="constrained")
-    axes = figure.subplots()
+    axes, sites = figure.subplots(), _nearest(sites, mechanisms[0])
     for one in reversed(mechanisms):
         place = float(wrapped(one["longitude"], sites[0].longitude)), one["latitude"]
         axes.plot(*place, ".", color=BLUE)
         if one["quality"] <= "C":
             axes.add_artist(AnnotationBbox(OffsetImage(_beachball(one["plane"]), zoom=0.28), place, frameon=False))
     finish_map(axes, sites)
-    axes.set_title("Focal mechanisms; those of quality D are only dots")
+    axes.set_title("Focal mechanisms and two stations near them; quality D is only a dot")
     return figure
+
+
+def _nearest(sites: Sequence[Site], mechanism: Document) -> list[Site]:
+    """With a whole network in the frame, the beachballs would lie on each other."""
+    here = Site("", mechanism["latitude"], mechanism["longitude"], 0)
+    return sorted(sites, key=lambda site: epicentral_km(site, here))[:_SITES]
 
 
 def _beachball(plane: Sequence[float]) -> Floats:
@@ -44,6 +51,9 @@ def corners(spectra: Sequence[Document], scaling: Document | None) -> Figure:
     axes, is_absolute = figure.subplots(), all(one["moment_nm"] for one in spectra)
     moments = [one["moment_nm"] if is_absolute else 10 ** one["relative_log_moment"] for one in spectra]
     axes.loglog(moments, [one["corner_hz"] for one in spectra], "o", color=BLUE, markersize=4, alpha=0.7)
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5, 7)))
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_minor_formatter("")
     axes.set(xlabel="Moment (N m)" if is_absolute else "Moment, relative to its family", ylabel="Corner frequency (Hz)")
     axes.set_title(
         "Exponent {:.2f} ({:.2f} to {:.2f})".format(scaling["exponent"], *scaling["interval"]) if scaling else ""
