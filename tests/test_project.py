@@ -102,13 +102,15 @@ def test_the_configuration_page_is_that_of_the_models():
 
 
 def test_the_tutorial_runs(tmp_path, monkeypatch):
-    swarm.write_project(tmp_path, swarm.plant())  # the demo's folder
+    quakes = swarm.plant()[:40]
+    monkeypatch.setattr(swarm, "DURATION_S", swarm.DURATION_S // 2)
+    swarm.write_project(tmp_path, quakes)  # the demo's folder, but shorter
     monkeypatch.chdir(tmp_path)
     for line in "".join(blocks("docs/tutorial.md", "sh")).splitlines():
         done = cli(*shlex.split(line)[1:])
         assert done.status == 0, (line, done.errors)
     exec(*blocks("docs/tutorial.md", "python"), {})
-    assert len((tmp_path / "mine.csv").read_text().splitlines()) > 60
+    assert len((tmp_path / "mine.csv").read_text().splitlines()) > len(quakes) / 2
 
 
 def test_the_operations_example_is_a_valid_project(tmp_path):

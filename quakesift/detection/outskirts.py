@@ -14,7 +14,7 @@ from quakesift.detection.locating import Fit, refine
 from quakesift.detection.search import Exhaustive
 from quakesift.detection.stacking import Features, Peak, Stacker
 from quakesift.earth.grid import Grid
-from quakesift.earth.places import Points, Site, epicentral_km, km_per_degree
+from quakesift.earth.places import Points, Site, epicentral_km, km_per_degree, local_map
 from quakesift.earth.traveltimes import TravelTimes
 from quakesift.kernels.devices import Device
 from quakesift.results import Hypocentre
@@ -93,13 +93,22 @@ def _extrapolated_times(inner: Geometry, grid: Grid) -> TravelTimes:
     points = grid.points()
     coordinates = points.latitude, points.longitude, points.depth_km
     clamped = Points(*(np.clip(values, *limits) for values, limits in zip(coordinates, inner.grid.limits, strict=True)))
-    index = inner.grid.indices(clamped)
+    # Most points are clamped to the same few on the grid's faces.
+    distinct, repeats = zip(
+        *(np.unique(a.ravel(), return_inverse=True) for a in inner.grid.indices(clamped)), strict=True
+    )
+    index = np.meshgrid(*distinct, indexing="ij", sparse=True)
     floor_km = max(inner.grid.steps_km)  # beside the site, time over distance is ill defined
+    chart = local_map(*np.mean(inner.grid.limits[:2], axis=1))
+    charted = [(*where.projected(chart), where.depth_km) for where in (points, clamped)]
+    sites_km = np.transpose(Points.of(*inner.sites).projected(chart))
 
     def column_s(row: int) -> Floats:
-        site = inner.sites[row // 2]
-        far_km, near_km = (np.hypot(p.distances_km(site), p.depth_km - site.depth_km) for p in (points, clamped))
-        near_s = inner.times_s(index, np.array([row]))
+        (east_km, north_km), depth_km = sites_km[row // 2], inner.sites[row // 2].depth_km
+        far_km, near_km = (
+            np.sqrt((x - east_km) ** 2 + (y - north_km) ** 2 + (z - depth_km) ** 2) for x, y, z in charted
+        )
+        near_s = inner.times_s(list(index), np.array([row])).reshape(list(map(len, distinct)))[np.ix_(*repeats)]
         return np.asarray(near_s * np.maximum(far_km, floor_km) / np.maximum(near_km, floor_km or 1e-3))
 
     return TravelTimes.tabulate(column_s, grid.size, len(inner.stations))
