@@ -42,6 +42,7 @@ class Detect:
     async def finish(self) -> None:
         """Bring the catalogue up to date with every record received so far."""
         packets = self.stepper.buffers.packets
+        await self._work()  # which takes up any change to the library
         if (packets, self.stepper.checkpoint.library_serial) != self._flushed:
             await self._plan()
             while await self._work():

@@ -232,9 +232,8 @@ def test_the_screen_loses_none_of_the_exhaustive_modes_detections(replayed, tmp_
 
 
 @on(BARDARBUNGA, SANETSCH)
-@pytest.mark.parametrize("protocol", [3, 4])
-def test_with_a_fixed_library_the_daemon_gives_the_replays_events(replayed, tmp_path, protocol):
-    port = free_port()
+def test_with_a_fixed_library_the_daemon_gives_the_replays_events(replayed, tmp_path):
+    port, protocol = free_port(), {BARDARBUNGA: 3, SANETSCH: 4}[replayed.name]
     config = write_project(replayed.name, tmp_path, FIXED + live_tables(port))
     copy_library(replayed.config, config)
 

@@ -70,6 +70,7 @@ def replayed(tmp_path_factory):
 
 
 def run_to_the_end(run, config):
+    run.wait_for_log("running on the CPU")  # an earlier life may have got there, and only now can this one be stopped
     run.wait_until(lambda: covered_until_ns(config) > at(SECONDS - 1))
     run.stop()
 

@@ -1,5 +1,6 @@
 """The daemon's library, from nothing: learning, scanning back, stacking, and being killed meanwhile."""
 
+import asyncio
 import json
 import random
 import shutil
@@ -7,6 +8,8 @@ import time
 from itertools import islice
 
 import pytest
+
+from quakesift.services.detect import Detect
 
 from brokers import assert_rebuilds
 from live import LIVE, Live, packets
@@ -59,6 +62,19 @@ def test_new_templates_and_stacks_are_scanned_back_over_the_spool(untended, tmp_
     assert_is_consistent(live.config, tmp_path / "replay")
 
 
+def test_a_change_to_the_library_just_before_a_stop_is_still_taken_up(untended, tmp_path):
+    live = resume(untended, tmp_path / "live")
+    detect = Detect(live.stepper, store=None)
+    asyncio.run(detect.finish())
+    list(live.tender.scan_back())
+    list(live.tender.curate())
+    assert live.catalogue.backlog.pending() == {}
+
+    asyncio.run(detect.finish())
+
+    assert live.catalogue.backlog.pending()
+
+
 def test_a_kill_after_any_piece_of_work_changes_nothing(untended, tmp_path):
     calm, killed = resume(untended, tmp_path / "calm"), resume(untended, tmp_path / "killed")
     pieces = len(list(calm.tend()))
@@ -108,6 +124,7 @@ def test_the_real_daemon_curates_through_kills(tmp_path):
                 run.wait_for_log("running on the CPU")
                 time.sleep(moments.uniform(1, 3))
         with daemon(config) as run:
+            run.wait_for_log("running on the CPU")
             run.wait_until(is_done)
             assert metric(config, "service_up", service="curate") == 1
             run.stop()
